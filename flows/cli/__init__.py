@@ -1,0 +1,60 @@
+"""The `metasweep` command. Each module here holds a few commands, and imports the pipeline only inside them."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ...pipeline.errors import InputError, RunError
+from . import jobs, stores
+from .console import warn
+
+app = App(
+    name="metasweep",
+    help="Sweep and fit the scattering of metasurfaces. Start with: metasweep example zigzag demo",
+    help_format="plaintext",
+    version=lambda: version("metasweep"),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+COMMANDS = [
+    jobs.run,
+    jobs.check,
+    jobs.example,
+    stores.info,
+]
+for order, command in enumerate(COMMANDS):
+    app.command(command, sort_key=order)
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Runs a command line and returns its exit status: 0 done, 2 bad input, 1 anything else."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            status = app(list(arguments), exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+        return int(status or 0)
+    except (InputError, CycloptsError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("stopped; a job resumes when it is run again", file=sys.stderr)
+        return 1
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows pipe may have a code page with no χ in it
+            stream.reconfigure(errors="replace")
+    sys.exit(execute(sys.argv[1:]))

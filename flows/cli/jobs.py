@@ -1,0 +1,80 @@
+"""Commands on job files."""
+
+from contextlib import closing
+from pathlib import Path
+
+from ...pipeline.errors import InputError
+from ..server import configured_url
+from .console import progress_display, show
+
+
+def run(
+    *jobs: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    prefect: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Run sweep and extraction jobs, or resume them.
+
+    Args:
+        jobs: Job files. A sweep from a fit runs after that fit.
+        workers: Worker processes to start. By default a small job runs on threads, and a large one on every core.
+        scheduler: The address of a running dask scheduler, in place of a local cluster.
+        prefect: Go through the Prefect flow even if no server is configured, on the embedded one.
+        overwrite: Start afresh, and replace a store even if it holds another job.
+    """
+    from ...pipeline.execution.run import Run
+    from ...pipeline.jobs.file import in_run_order, read_job
+
+    if not jobs:
+        raise InputError("name a job file to run; `metasweep example zigzag .` writes one")
+    files = in_run_order([read_job(path) for path in jobs])
+    # Every job is checked before any starts, but for those whose fit is yet to be made.
+    made = {file.store for file in files}
+    loaded = {file.store: file.load() for file in files if made.isdisjoint(file.sources.values())}
+    for job in loaded.values():
+        Run(job, workers, scheduler, overwrite).inspect()
+
+    through_prefect = prefect or configured_url()
+    for file in files:
+        job = loaded.pop(file.store, None) or file.load()
+        with progress_display(file.root.path.name) as progress:
+            stages = Run(job, workers, scheduler, overwrite, progress)
+            if through_prefect and stages.inspect() != "nothing":
+                from ..job import run_from_shell
+
+                summary = run_from_shell(str(file.root.path.absolute()), workers, scheduler, overwrite, progress)
+            else:
+                with closing(stages):
+                    summary = stages.all()
+        show(summary)
+        if file is not files[-1]:
+            print()
+
+
+def check(job: Path, /) -> None:
+    """Validate a job, and print what it would do.
+
+    Args:
+        job: The job file.
+    """
+    from ...pipeline.execution.run import describe
+    from ...pipeline.jobs.file import read_job
+
+    summary, refusal = describe(read_job(job).load())
+    show(summary)
+    if refusal:
+        raise refusal
+
+
+def example(name: str | None = None, folder: Path = Path(), /) -> None:
+    """Write a ready job, with its data, to start from.
+
+    Args:
+        name: Which example. Leave it out to list them.
+        folder: Where to write it.
+    """
+    from ...pipeline import examples
+
+    print(*(examples.example(name, folder) if name else examples.example_names()), sep="\n")

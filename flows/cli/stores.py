@@ -1,0 +1,14 @@
+"""Commands on the state of a store."""
+
+from .console import show
+
+
+def info(store: str, /) -> None:
+    """Say what a store holds, and how far it is.
+
+    Args:
+        store: The store's folder or URL.
+    """
+    from ...pipeline.stores import reading
+
+    show(reading.info(store))

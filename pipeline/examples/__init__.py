@@ -1,0 +1,30 @@
+"""Ready jobs with their data, one folder each."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+
+from ..errors import InputError, suggestion
+
+
+def example_names() -> list[str]:
+    return sorted(entry.name for entry in files(__name__).iterdir() if entry.is_dir() and entry.name[0] != "_")
+
+
+def example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """Writes an example into a folder, and returns its job files in the order to run them."""
+    if name not in example_names():
+        raise InputError(f"there is no example '{name}'; {suggestion(name, example_names())}")
+    contents = {Path(folder) / entry.name: entry.read_bytes() for entry in (files(__name__) / name).iterdir()}
+    try:
+        for path, content in contents.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError(
+                    f"{path} is already there and differs from the example; move it, or name another folder"
+                )
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for path, content in contents.items():
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder}: can't write the example there ({error.strerror}); name another folder") from None
+    return sorted((path for path in contents if path.suffix == ".toml"), key=lambda path: (len(path.name), path.name))

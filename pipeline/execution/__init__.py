@@ -1,0 +1,1 @@
+"""Runs jobs on dask, whichever kind they are."""

@@ -1,0 +1,59 @@
+"""What the runner needs of a job, whichever kind it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..stores.folder import Folder
+from ..stores.layout import Layout
+from ..stores.ledger import Record
+from .file import JobFile
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Tasks that may run in any order, anywhere, and more than once.
+
+    Task i is `work(folder, argument(i))`. It writes its own files and returns a small record whose "files" maps each
+    of them to its size. `work` is pickled and sent to each worker once.
+    """
+
+    name: str
+    count: int
+    work: Callable[[Folder, Any], Record]
+    argument: Callable[[int], Any] = int
+
+
+class Job(ABC):
+    """A job whose every value has been checked."""
+
+    kind: str
+    fingerprint: str
+    nbytes: int  # of the finished store
+    seconds: float  # a rough cost on one core, to judge whether worker processes are worth starting
+    threads: int  # how many of its tasks one process can usefully run at once
+
+    def __init__(self, file: JobFile) -> None:
+        self.file = file
+        self.inputs: list[Path] = []  # the files that it reads, besides the job file
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]:
+        """What a run would do, as labelled lines."""
+
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @abstractmethod
+    def stages(self) -> list[Stage]:
+        """Each stage may read what earlier ones wrote."""
+
+    @abstractmethod
+    def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
+        """Labelled facts, and warnings, from the records of the last stage."""
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Work to do once before workers start, so that they don't each do it."""

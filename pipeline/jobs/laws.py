@@ -1,0 +1,76 @@
+"""A value that may depend on frequency and on swept parameters, as plain data that a store can keep."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from ...solver import Medium, laws
+from ...solver.arrays import Complex
+
+# Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
+Point = Mapping[str, NDArray[Any]]
+
+_FORMULAS: dict[str, Callable[..., Any]] = {
+    "sum": lambda f, *terms: sum(terms),
+    "lorentz": laws.lorentz,
+    "drude": laws.drude,
+    "debye": laws.debye,
+    "index": lambda f, n, k: (n - 1j * k) ** 2,
+    "loss_tangent": lambda f, eps, tangent: eps * (1 - 1j * tangent),
+}
+
+
+class Law(BaseModel):
+    """A "constant", an "axis", a "table" over frequency, or one of `_FORMULAS` applied to `parts`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: str = "constant"
+    value: complex = 0j
+    axis: str = ""
+    parts: tuple["Law", ...] = ()
+    frequencies: tuple[float, ...] = ()
+    values: tuple[complex, ...] = ()
+
+    def at(self, point: Point) -> Complex:
+        if self.kind == "constant":
+            return np.asarray(self.value, complex)
+        if self.kind == "axis":
+            return np.asarray(point[self.axis], complex)
+        if self.kind == "table":
+            return np.asarray(np.interp(point["frequency"], self.frequencies, self.values), complex)
+        parts = [part.at(point) for part in self.parts]
+        with np.errstate(all="ignore"):  # a lossless term is infinite at its resonance, which counts as a pole
+            return np.asarray(_FORMULAS[self.kind](point["frequency"], *parts), complex)
+
+
+class Material(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    eps: Law = Law(value=1)
+    mu: Law = Law(value=1)
+
+    def at(self, point: Point) -> Medium:
+        return Medium(self.eps.at(point), self.mu.at(point))
+
+
+class Spacer(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    material: Material
+    thickness: Law
+
+
+class Surroundings(BaseModel):
+    """The half-spaces. In a fit, also the known layers on each side of the sheet, listed front to back."""
+
+    model_config = ConfigDict(frozen=True)
+
+    front: Material = Material()
+    back: Material = Material()
+    grounded: bool = False  # a perfect conductor stands in place of `back`
+    before: tuple[Spacer, ...] = ()
+    after: tuple[Spacer, ...] = ()

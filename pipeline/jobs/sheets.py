@@ -1,0 +1,68 @@
+"""Parses a sheet given by its components."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...solver.components import COMPONENTS, partner
+from ...solver.sheet import Sheet
+from .document import Place, choice
+from .laws import Law, Point
+from .values import Values, metres_per_value
+
+
+@dataclass(frozen=True)
+class Components:
+    """Each law, with the entries of χ that it fills and the factor that takes it to each, in metres."""
+
+    laws: tuple[tuple[Law, dict[int, float]], ...] = ()
+
+    def at(self, point: Point) -> Sheet:
+        chi, varying = np.zeros(36, complex), {}
+        for law, factors in self.laws:
+            value = law.at(point)
+            for entry, factor in factors.items():
+                if value.size == 1:
+                    chi[entry] = factor * value.item()
+                else:
+                    varying[entry] = factor * value
+        return Sheet(chi.reshape(6, 6), varying=varying)
+
+
+def parse_components(
+    table: dict[str, Any], place: Place, values: Values, reciprocal: bool, normalized_at: Any, prefix: str = ""
+) -> Components:
+    """`place` is the table's; `normalized_at` and `reciprocal` stand beside the table."""
+    beside = Place(place.path, place.text, place.keys[:-1])
+    scale = metres_per_value(normalized_at, beside / "normalized_at")
+    kind = "length" if normalized_at is None else "number"
+    laws, done = [], set()
+    for name, written in table.items():
+        choice(name, COMPONENTS, place / name, "component")
+        other, sign = partner(name)
+        if reciprocal and other in done:
+            if not _agree(name, written, table[other], sign, place, kind):
+                (place / name).fail(
+                    f"contradicts reciprocity, which makes it {'minus ' if sign < 0 else 'equal to '}{other}; "
+                    f"give only one of the two, or set reciprocal = false"
+                )
+            continue
+        done.add(name)
+        factors = {COMPONENTS.index(name): scale} | ({COMPONENTS.index(other): sign * scale} if reciprocal else {})
+        laws.append((values.law(prefix + name, written, place / name, kind), factors))
+    return Components(tuple(laws))
+
+
+def _agree(name: str, first: Any, second: Any, sign: int, place: Place, kind: str) -> bool:
+    """Whether one value is `sign` times the other, tried at the ends of their axes and across the spectrum."""
+    found = []
+    for written in (first, second):
+        values = Values()
+        law = values.law(name, written, place / name, kind)
+        point: dict[str, Any] = {"frequency": np.geomspace(1e3, 1e16, 261)[:, None]}
+        steps = np.linspace(0, 1, max((len(axis.values) for axis in values.axes), default=1))
+        point |= {a.name: np.array(a.values)[np.round(steps * (len(a.values) - 1)).astype(int)] for a in values.axes}
+        found.append(([axis.length for axis in values.axes], law.at(point)))
+    (lengths, a), (other_lengths, b) = found
+    return lengths == other_lengths and a.shape == b.shape and np.allclose(a, sign * b, rtol=1e-12, atol=0)

@@ -1,0 +1,49 @@
+"""The root attributes, which say whose store it is, of what job, and whether it is finished."""
+
+import json
+from typing import Any
+
+from ..errors import InputError
+from .folder import RUN, Folder
+
+FORMAT_VERSION = 1
+CONVENTIONS = {
+    "time": "exp(+jωt): loss is a negative imaginary part",
+    "geometry": "the sheet lies at z = 0, front is z < 0, and forward light travels toward +z",
+    "angles": "degrees; theta is measured in the lit medium, and kt = Re(n)·sin(theta)",
+    "polarization": "tangential E lies along (cos phi, sin phi) for TM and (−sin phi, cos phi) for TE, for every wave",
+    "matrices": "[pol_out, pol_in], normalized with the principal root of each wave impedance",
+    "chi": "[[ee, em], [me, mm]] in metres",
+}
+
+
+def read_root(folder: Folder) -> dict[str, Any] | None:
+    """The root's zarr.json if the folder is one of our stores. A newer format is refused."""
+    try:
+        root: dict[str, Any] = json.loads(folder.read("zarr.json") or b"")
+        version, release = int(root["attributes"]["format_version"]), root["attributes"]["metasweep_version"]
+    except (ValueError, KeyError, TypeError):
+        return None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder.location}: its format_version is {version}, from metasweep {release}, and this release reads "
+            f"up to {FORMAT_VERSION}; upgrade metasweep"
+        )
+    return root
+
+
+def read_attributes(folder: Folder) -> dict[str, Any]:
+    if root := read_root(folder):
+        return dict(root["attributes"])
+    if RUN in folder.children():
+        raise InputError(f"{folder.location}: this store's zarr.json is missing or damaged; run its job again")
+    fault = "is not a metasweep store" if folder.children() or folder.size("") else "no store is there"
+    raise InputError(f"{folder.location}: {fault}; give the folder that `metasweep run` wrote, such as zigzag.zarr")
+
+
+def update_attributes(folder: Folder, **changes: Any) -> None:
+    root = read_root(folder)
+    if root is None:
+        raise InputError(f"{folder.location}: the store was removed while it was being written; run the job again")
+    root["attributes"].update(changes)
+    folder.write("zarr.json", json.dumps(root, indent=1).encode())

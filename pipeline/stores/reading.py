@@ -1,0 +1,71 @@
+"""Opens a store, and says what it holds."""
+
+import math
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from ..summary import Summary
+from ..units import counted, format_bytes, format_span
+from .attributes import read_attributes
+from .folder import Folder, open_folder
+from .ledger import count_records
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class StoreWarning(UserWarning):
+    """Something about a store that the reader of its values should know."""
+
+
+def progress(folder: Folder, attributes: dict[str, Any]) -> str:
+    done, total = sum(count_records(folder, stage) for stage in attributes["tasks"]), sum(attributes["tasks"].values())
+    return f"{done:,} of {counted(total, 'task')} done"
+
+
+def unfinished_warning(folder: Folder, attributes: dict[str, Any]) -> list[str]:
+    if attributes["complete"]:
+        return []
+    return [
+        f"{folder.location} is unfinished ({progress(folder, attributes)}), and what is missing reads as NaN. "
+        "If no run is writing it, run its job again to resume."
+    ]
+
+
+def open_store(store: str | os.PathLike[str], **options: Any) -> "xr.Dataset":
+    """A store as a lazy dataset. Warns if it is unfinished. `options` go to `xarray.open_zarr`."""
+    import xarray as xr
+
+    folder = open_folder(store)
+    for warning in unfinished_warning(folder, read_attributes(folder)):
+        warnings.warn(warning, StoreWarning, stacklevel=2)
+    dataset: xr.Dataset = xr.open_zarr(folder.for_zarr(), zarr_format=3, consolidated=True, **options)
+    return dataset
+
+
+def info(store: str | os.PathLike[str]) -> Summary:
+    """What a store holds, how far it is, and the warnings of the run that made it."""
+    import zarr
+
+    folder = open_folder(store)
+    attributes = read_attributes(folder)
+    complete = attributes["complete"]
+    facts = {
+        "store": folder.location,
+        "kind": f"{attributes['kind']}, format {attributes['format_version']}",
+        "written by": f"metasweep {attributes['metasweep_version']}",
+        "state": "complete" if complete else f"unfinished, {progress(folder, attributes)}",
+    }
+    arrays: dict[str, Any] = dict(zarr.open_group(folder.for_zarr(), mode="r", zarr_format=3).arrays())
+    variables = {name: array for name, array in sorted(arrays.items()) if array.metadata.dimension_names != (name,)}
+    for dim in variables["T" if "T" in variables else "chi"].metadata.dimension_names:
+        axis = arrays[dim]
+        if axis.dtype.kind in "fc":
+            facts[dim] = format_span(axis[0].item(), axis[-1].item(), axis.shape[0], axis.attrs.get("units", ""))
+        elif axis.shape[0] <= 4:
+            facts[dim] = ", ".join(axis[:])
+    size = sum(math.prod(array.shape) * array.dtype.itemsize for array in variables.values())
+    facts["holds"] = f"{', '.join(variables)} ({format_bytes(size)})"
+    facts |= attributes.get("summary", {})
+    return Summary(folder.location, facts, [*unfinished_warning(folder, attributes), *attributes["warnings"]], complete)

@@ -1,0 +1,1 @@
+"""Sweep jobs: a sheet or a stack in, T and R out."""

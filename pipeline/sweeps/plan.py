@@ -1,0 +1,74 @@
+"""Cuts a grid into chunks, and the chunks into tasks, by arithmetic on its shape alone."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+Shape = tuple[int, ...]
+
+# One chunk is 1 MiB of T and 1 MiB of R: little to read for one point, and it stays in cache from solve to write.
+CHUNK_POINTS = 1 << 14
+_FEW_TASKS, _MANY_TASKS = 32, 20_000
+_USUAL_CHUNKS, _MOST_CHUNKS = 32, 1024  # in a task
+
+
+def _ceil(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+def _block(shape: Shape, budget: int) -> Shape:
+    """The largest block within the budget that fills the last axes first, and cuts an axis into even parts."""
+    block = []
+    for length in reversed(shape):
+        size = _ceil(length, _ceil(length, max(1, budget)))
+        block.append(size)
+        budget = budget // size if size == length else 1
+    return tuple(reversed(block))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A task computes one shard of T and one of R. A shard is a file of `per_task` chunks along each axis."""
+
+    shape: Shape
+    chunk: Shape
+    per_task: Shape
+
+    @classmethod
+    def of(cls, shape: Shape) -> "Plan":
+        """The first axis is the direction, which a chunk never spans."""
+        chunk = (1, *_block(shape[1:], CHUNK_POINTS))
+        grid = tuple(map(_ceil, shape, chunk))
+        chunks = math.prod(grid)
+        budget = max(min(chunks // _FEW_TASKS, _USUAL_CHUNKS), min(chunks // _MANY_TASKS, _MOST_CHUNKS))
+        return cls(shape, chunk, _block(grid, budget))
+
+    @property
+    def shard(self) -> Shape:
+        return tuple(size * count for size, count in zip(self.chunk, self.per_task, strict=True))
+
+    @property
+    def chunks(self) -> int:
+        return math.prod(map(_ceil, self.shape, self.chunk))
+
+    @property
+    def tasks(self) -> int:
+        return math.prod(map(_ceil, self.shape, self.shard))
+
+    def shard_index(self, task: int) -> Shape:
+        index = []
+        for count in reversed(list(map(_ceil, self.shape, self.shard))):
+            task, place = divmod(task, count)
+            index.append(place)
+        return tuple(reversed(index))
+
+    def regions(self, task: int) -> Iterator[tuple[Shape, tuple[slice, ...]]]:
+        """Each chunk of a task: its position within the shard, and its part of the grid."""
+        along = []
+        for place, length, size, shard in zip(self.shard_index(task), self.shape, self.chunk, self.shard, strict=True):
+            starts = range(place * shard, min((place + 1) * shard, length), size)
+            along.append([(i, slice(start, min(start + size, length))) for i, start in enumerate(starts)])
+        for parts in itertools.product(*along):
+            position, region = zip(*parts, strict=True)
+            yield position, region

@@ -1,0 +1,99 @@
+"""Numbers with units, read and printed. The parsers raise ValueError; callers add the file and the place."""
+
+import cmath
+import re
+from decimal import Decimal
+
+from .errors import suggestion
+
+# For each kind of quantity: its units, and their size in Hz, metres or degrees.
+UNITS: dict[str, dict[str, float]] = {
+    "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "PHz": 1e15},
+    "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12, "in": 0.0254, "mil": 2.54e-5},
+    "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / cmath.pi},
+    "number": {},
+}
+
+_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
+_QUANTITY = re.compile(rf"\(?([+-]?{_REAL}(?:(?:[+-]{_REAL})?[ji](?!n))?)\)?([a-z°]*)")
+
+
+def plain(text: str) -> str:
+    """Lower case with no spaces, an ASCII minus, and u for micro."""
+    return "".join(text.lower().split()).replace("−", "-").replace("–", "-").replace("µ", "u").replace("μ", "u")
+
+
+def unit_size(unit: str, kind: str) -> float:
+    """The size of a unit, in any letter case."""
+    sizes = {plain(name): size for name, size in UNITS[kind].items()}
+    if plain(unit) in sizes:
+        return sizes[plain(unit)]
+    if not sizes:
+        raise ValueError(f"takes a plain number; remove the unit '{unit}'")
+    raise ValueError(f"'{unit}' is not a unit of {kind}; {suggestion(unit, UNITS[kind])}")
+
+
+def parse_complex(value: object, kind: str = "number") -> complex:
+    """A number in Hz, metres or degrees, or a string such as "8 GHz", "2.9-0.48j" or "4-0.1j mm"."""
+    if isinstance(value, bool) or not isinstance(value, int | float | complex | str):
+        raise ValueError(f"expected a number, or a string with a number in it, not {value!r}")
+    number, size = value, 1.0
+    if isinstance(value, str):
+        if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)", value):
+            raise ValueError(f"the comma in '{value}' could mark decimals or thousands; write a point, or no comma")
+        match = _QUANTITY.fullmatch(plain(value).replace(",", "."))
+        if not match or re.search(r"\d\s+\d", value):
+            example = {"frequency": "8.5 GHz", "length": "0.4 mm", "angle": "30 deg"}.get(kind, "2.9-0.48j")
+            raise ValueError(f"'{value}' is not a number; write it like \"{example}\"")
+        number, size = re.sub("i$", "j", match[1]), unit_size(match[2], kind) if match[2] else 1.0
+    try:
+        result = complex(number)
+    except OverflowError:
+        result = complex(cmath.inf)
+    if cmath.isfinite(result):
+        # Scaled in decimal, so that "8.665 GHz" is the same float as 8.665e9.
+        result = complex(*(float(Decimal(repr(part)) * Decimal(repr(size))) for part in (result.real, result.imag)))
+    if not cmath.isfinite(result):
+        raise ValueError(f"{value} is not a finite number; give a finite value")
+    return result
+
+
+def parse_real(value: object, kind: str = "number") -> float:
+    number = parse_complex(value, kind)
+    if number.imag:
+        raise ValueError(f"{value} must be real; remove its imaginary part")
+    return number.real
+
+
+def _scaled(value: float, units: dict[str, float], digits: int) -> str:
+    fitting = [name for name, size in units.items() if size <= abs(value)]
+    unit = max(fitting, key=units.__getitem__) if fitting else min(units, key=units.__getitem__)
+    return f"{value / units[unit]:.{digits}g} {unit}"
+
+
+def format_bytes(count: float) -> str:
+    return _scaled(count, {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "PB": 1e15}, 3)
+
+
+def format_value(value: complex | str, unit: str = "") -> str:
+    """A value in a store's unit ("Hz", "m", "deg" or none), as an engineer would write it."""
+    if isinstance(value, str):
+        return value
+    if value.imag:
+        return f"{value.real:.6g}{value.imag:+.6g}j {unit}".strip()
+    if unit == "Hz":
+        return _scaled(value.real, UNITS["frequency"], 7)
+    if unit == "m" and value:
+        return _scaled(value.real, {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1}, 7)
+    return f"{value.real:.6g}°" if unit == "deg" else f"{value.real:.6g} {unit}".strip()
+
+
+def format_span(first: complex | str, last: complex | str, count: int, unit: str = "") -> str:
+    """An axis in a few words."""
+    if count == 1:
+        return format_value(first, unit)
+    return f"{format_value(first, unit)} to {format_value(last, unit)}, {count:,} values"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

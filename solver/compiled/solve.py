@@ -1,0 +1,128 @@
+"""The solve of (k0·X/2 + K)·s = b for eight points, in 2×2 blocks of TM and TE.
+
+The TM block is eliminated first. It is the problem of a sheet that ignores TE, so for a passive sheet and a
+propagating wave it is regular and needs no pivoting. Where digits cancel all the same, the point is marked untrusted.
+Matrices are tuples in row order.
+"""
+
+from ..reference import POLE
+from .functions import conj, norm
+from .lanes import Lanes, every, imag, inlined, load, real, sqrt, write_matrices
+from .sheets import COUPLING
+from .waves import B_E, B_G, CARRIED, K_EE, K_EG, K_GG, KT, R_0, R_E, R_G, T_0, T_E, T_G, TE
+
+Vector = tuple[Lanes, Lanes]
+Matrix = tuple[Lanes, Lanes, Lanes, Lanes]
+
+_CANCELLATION = 1e8  # in squared magnitudes: a trusted point has lost at most four digits
+
+
+@inlined
+def _entry(sheet: int, entry: int, powers: tuple[Lanes, ...], quartic: bool) -> Lanes:
+    x = powers[0] * load(sheet, entry) + powers[1] * load(sheet, 16 + entry) + powers[2] * load(sheet, 32 + entry)
+    if quartic:
+        x = x + powers[3] * load(sheet, 48 + entry) + powers[4] * load(sheet, 64 + entry)
+    return x
+
+
+@inlined
+def _block(sheet: int, corner: int, powers: tuple[Lanes, ...], quartic: bool) -> Matrix:
+    """k0·X/2 between (E, g) of one polarization and (E, g) of another."""
+    return (
+        _entry(sheet, corner, powers, quartic),
+        _entry(sheet, corner + 2, powers, quartic),
+        _entry(sheet, corner + 8, powers, quartic),
+        _entry(sheet, corner + 10, powers, quartic),
+    )
+
+
+@inlined
+def _with_media(x: Matrix, waves: int, first: int) -> Matrix:
+    mixed = load(waves, first + K_EG)
+    return x[0] + load(waves, first + K_EE), x[1] + mixed, x[2] - mixed, x[3] + load(waves, first + K_GG)
+
+
+@inlined
+def _apply(m: Matrix, v: Vector) -> Vector:
+    return m[0] * v[0] + m[1] * v[1], m[2] * v[0] + m[3] * v[1]
+
+
+@inlined
+def _solve(m: Matrix, scale: Lanes, v: Vector) -> Vector:
+    """scale·adj(m)·v."""
+    return scale * (m[3] * v[0] - m[1] * v[1]), scale * (m[0] * v[1] - m[2] * v[0])
+
+
+@inlined
+def _determinant(m: Matrix) -> tuple[Lanes, Lanes]:
+    """1/det, and the squared factor by which det cancelled."""
+    diagonal = m[0] * m[3]
+    inverse = 1.0 / (diagonal - m[1] * m[2])
+    return inverse, 1.0 + norm(diagonal) * norm(inverse)
+
+
+@inlined
+def _scattered(waves: int, first: int, s: Vector) -> Vector:
+    """What the fields of one polarization add to T and to R."""
+    t = load(waves, first + T_E) * s[0] + load(waves, first + T_G) * s[1]
+    return t, load(waves, first + R_E) * s[0] + load(waves, first + R_G) * s[1]
+
+
+@inlined
+def _eliminate(
+    tm: Matrix, scale: Lanes, te: Matrix, upper: Matrix, lower: Matrix, alone: Vector, source: Vector
+) -> tuple[Vector, Vector, Vector, Vector, Lanes]:
+    """s as (TM from TM, TM from TE, TE from TM, TE from TE), and the cancellation. `alone` is tm⁻¹·b_TM."""
+    by_e, by_g = _solve(tm, 0.0 - scale, (upper[0], upper[2])), _solve(tm, 0.0 - scale, (upper[1], upper[3]))
+    back = (by_e[0], by_g[0], by_e[1], by_g[1])
+    left, right = _apply(lower, by_e), _apply(lower, by_g)
+    schur = (te[0] + left[0], te[1] + right[0], te[2] + left[1], te[3] + right[1])
+    inverse = 1.0 / (schur[0] * schur[3] - schur[1] * schur[2])
+    terms = (norm(te[0]) + norm(left[0])) * (norm(te[3]) + norm(right[1]))
+    terms = terms + (norm(te[1]) + norm(right[0])) * (norm(te[2]) + norm(left[1]))
+
+    te_te = _solve(schur, inverse, source)
+    te_tm = _solve(schur, 0.0 - inverse, _apply(lower, alone))
+    change = _apply(back, te_tm)
+    tm_tm = (alone[0] + change[0], alone[1] + change[1])
+    returned = (norm(alone[0]) + norm(alone[1])) / (1.0 + norm(tm_tm[0]) + norm(tm_tm[1]))
+    return tm_tm, _apply(back, te_te), te_tm, te_te, terms * norm(inverse) + returned
+
+
+@inlined
+def solve_block(sheet: int, waves: int, k0: Lanes, quartic: bool, out_t: int, out_r: int, count: int) -> Vector:
+    """Writes T and R. Returns, for each point, whether it is trusted and its largest power out over power in."""
+    kt, half = real(load(waves, KT)), 0.5 * k0
+    square = kt * kt
+    powers = (half, half * kt, half * square, half * square * kt, half * square * square)
+
+    tm = _with_media(_block(sheet, 0, powers, quartic), waves, 0)
+    scale, loss = _determinant(tm)
+    tm_tm = _solve(tm, scale, (load(waves, B_E), load(waves, B_G)))
+    te = _with_media(_block(sheet, 5, powers, quartic), waves, TE)
+    source = (load(waves, TE + B_E), load(waves, TE + B_G))
+    if every(real(load(sheet, COUPLING)) == 0.0):
+        scale, te_loss = _determinant(te)
+        te_te = _solve(te, scale, source)
+        t01 = r01 = t10 = r10 = 0j * real(0.0)
+    else:
+        upper, lower = _block(sheet, 1, powers, quartic), _block(sheet, 4, powers, quartic)
+        tm_tm, tm_te, te_tm, te_te, te_loss = _eliminate(tm, scale, te, upper, lower, tm_tm, source)
+        t01, r01 = _scattered(waves, 0, tm_te)
+        t10, r10 = _scattered(waves, TE, te_tm)
+    t00, r00 = _scattered(waves, 0, tm_tm)
+    t11, r11 = _scattered(waves, TE, te_te)
+    t00, r00 = t00 + load(waves, T_0), r00 + load(waves, R_0)
+    t11, r11 = t11 + load(waves, TE + T_0), r11 + load(waves, TE + R_0)
+    write_matrices(out_t, count, t00, t01, t10, t11)
+    write_matrices(out_r, count, r00, r01, r10, r11)
+
+    # The larger eigenvalue of TᴴT + RᴴR, as in `power.largest_output`.
+    tm_power, te_power = real(load(waves, CARRIED)), real(load(waves, TE + CARRIED))
+    first = tm_power * norm(t00) + te_power * norm(t10) + norm(r00) + norm(r10)
+    second = tm_power * norm(t01) + te_power * norm(t11) + norm(r01) + norm(r11)
+    cross = tm_power * (conj(t00) * t01) + te_power * (conj(t10) * t11) + conj(r00) * r01 + conj(r10) * r11
+    gap = 0.5 * (first - second)
+    largest = 0.5 * (first + second) + sqrt(gap * gap + norm(cross))
+    trusted = (loss * te_loss < _CANCELLATION) * (largest < 1e-6 * POLE * POLE)
+    return trusted, largest * imag(load(waves, KT))

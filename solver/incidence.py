@@ -1,0 +1,66 @@
+"""How a sheet is lit: frequency, angles, direction and the two half-spaces."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Complex, Real
+from .media import VACUUM, Medium, constants, cos_sin, outgoing_root, refractive_index
+
+DIRECTIONS = ("forward", "backward")
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """Arrays that broadcast together. `angle` is θ in degrees in the lit medium, or kt if `is_kt`."""
+
+    k0: Real
+    angle: Real
+    phi: Real
+    front: Medium = VACUUM
+    back: Medium = VACUUM
+    direction: str = "forward"
+    is_kt: bool = False
+
+    @property
+    def sign(self) -> int:
+        """The sign of z along which the light travels."""
+        return 1 if self.direction == "forward" else -1
+
+    @property
+    def lit(self) -> Medium:
+        return self.front if self.sign > 0 else self.back
+
+    @property
+    def far(self) -> Medium:
+        return self.back if self.sign > 0 else self.front
+
+    @property
+    def arrays(self) -> list[NDArray[Any]]:
+        """k0, angle, φ, then ε and μ of the lit medium and of the far one."""
+        media = (self.lit.eps, self.lit.mu, self.far.eps, self.far.mu)
+        return [np.asarray(value) for value in (self.k0, self.angle, self.phi, *media)]
+
+    @property
+    def kt(self) -> Real:
+        return self.angle if self.is_kt else refractive_index(self.lit).real * cos_sin(self.angle)[1]
+
+    def kz(self, medium: Medium) -> Complex:
+        """kz toward +z in any medium that shares this tangential wavevector."""
+        eps, mu = constants(medium)
+        square = eps * mu - self.kt**2
+        if not self.is_kt:
+            # Near grazing incidence 1 − sin²θ has lost its digits, so start from cos²θ.
+            n, cos = refractive_index(self.lit), cos_sin(self.angle)[0]
+            lit_eps, lit_mu = constants(self.lit)
+            lit_square = (n.real * cos) ** 2 + 1j * n.imag * (n + n.real)
+            square = np.where(cos < 0.5, (eps * mu - lit_eps * lit_mu) + lit_square, square)
+        return outgoing_root(square, mu)
+
+    def at(self, shape: tuple[int, ...], points: tuple[NDArray[Any], ...]) -> "Incidence":
+        """The listed points of the broadcast `shape`, as flat arrays."""
+        k0, angle, phi, *media = (np.broadcast_to(value, shape)[points] for value in self.arrays)
+        front, back = (Medium(*media[:2]), Medium(*media[2:]))[:: self.sign]
+        return replace(self, k0=k0, angle=angle, phi=phi, front=front, back=back)

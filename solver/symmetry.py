@@ -1,0 +1,121 @@
+"""The susceptibilities that a cell's symmetry allows, derived from the operations themselves."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Complex, Real
+from .components import COMPONENTS, partner
+from .media import cos_sin
+
+
+def _turn_about_z(degrees: float) -> Real:
+    cos, sin = cos_sin(degrees)
+    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]], float)
+
+
+def _mirror(*normal: float) -> Real:
+    return np.asarray(np.eye(3) - 2 * np.outer(normal, normal) / np.dot(normal, normal))
+
+
+# mirror_x negates x. mirror_xy swaps x and y, so its plane holds the diagonal x = y; mirror_x-y holds x = −y.
+OPERATIONS: dict[str, Real] = {
+    "mirror_x": _mirror(1, 0, 0),
+    "mirror_y": _mirror(0, 1, 0),
+    "mirror_z": _mirror(0, 0, 1),
+    "mirror_xy": _mirror(1, -1, 0),
+    "mirror_x-y": _mirror(1, 1, 0),
+    "c2_x": -_mirror(1, 0, 0),
+    "c2_y": -_mirror(0, 1, 0),
+    "c2_z": _turn_about_z(180),
+    "c2_xy": -_mirror(1, 1, 0),
+    "c2_x-y": -_mirror(1, -1, 0),
+    "c3_z": _turn_about_z(120),
+    "c4_z": _turn_about_z(90),
+    "c6_z": _turn_about_z(60),
+    "s4_z": _mirror(0, 0, 1) @ _turn_about_z(90),
+    "inversion": -np.eye(3),
+}
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """χ = fixed + Σ value·basis, where each value is the component that `names` gives."""
+
+    names: tuple[str, ...]
+    basis: Real  # (unknowns, 6, 6)
+    fixed: Complex  # (6, 6), in metres
+
+
+def free_directions(constraints: Real) -> tuple[list[int], Real]:
+    """The null space of `constraints`, with rows reduced so that each has a 1 where it starts and the others a 0."""
+    weights, vectors = np.linalg.eigh(constraints.T @ constraints)
+    rows = vectors[:, weights < 1e-9].T
+    starts: list[int] = []
+    for column in range(rows.shape[1]):
+        done = len(starts)
+        if done < len(rows) and np.abs(rows[done:, column]).max() > 1e-7:
+            best = done + int(np.abs(rows[done:, column]).argmax())
+            rows[[done, best]] = rows[[best, done]]
+            pivot = rows[done] / rows[done, column]
+            rows -= np.outer(rows[:, column], pivot)
+            rows[done] = pivot
+            starts.append(column)
+    return starts, np.round(rows, 12) + 0.0
+
+
+def _constraints(symmetry: Iterable[str], reciprocal: bool) -> Real:
+    """Rows that are zero on an allowed χ, flattened. E and P are vectors; H and M are pseudovectors."""
+    rows = [np.zeros((1, 36))]
+    for name in symmetry:
+        if name not in OPERATIONS:
+            raise ValueError(f"unknown symmetry {name!r}; use {', '.join(OPERATIONS)}")
+        both = np.kron(np.diag([1, np.round(np.linalg.det(OPERATIONS[name]))]), OPERATIONS[name])
+        rows.append(np.kron(both, both) - np.eye(36))
+    if reciprocal:
+        partners = [sign * np.eye(36)[COMPONENTS.index(other)] for other, sign in map(partner, COMPONENTS)]
+        rows.append(np.array(partners) - np.eye(36))
+    return np.concatenate(rows)
+
+
+def allowed(
+    symmetry: Iterable[str] = (),
+    components: Iterable[str] | None = None,
+    reciprocal: bool = True,
+    fixed: Mapping[str, complex] | None = None,
+) -> Unknowns:
+    """What is left to find. `components` keeps only those, and `fixed` holds some at a value; ties go along.
+
+    Raises ValueError for a component that the symmetry forbids, and for fixed values that break a tie.
+    """
+    symmetry, fixed = list(symmetry), dict(fixed or {})
+    starts, rows = free_directions(_constraints(symmetry, reciprocal))
+
+    def row_of(name: str) -> int:
+        # These operations only ever make two components equal or opposite, so a component is in at most one row.
+        if name not in COMPONENTS:
+            raise ValueError(f"unknown component {name!r}")
+        holding = np.flatnonzero(rows[:, COMPONENTS.index(name)])
+        if not holding.size:
+            alone = [
+                s
+                for s in symmetry
+                if not free_directions(_constraints([s], reciprocal))[1][:, COMPONENTS.index(name)].any()
+            ]
+            raise ValueError(f"{' with '.join(alone[:1] or symmetry)} forbids {name}; remove one or the other")
+        return int(holding[0])
+
+    held: dict[int, tuple[str, complex]] = {}
+    for name, value in fixed.items():
+        if value == 0 and name in COMPONENTS and not rows[:, COMPONENTS.index(name)].any():
+            continue
+        row = row_of(name)
+        amount = value / rows[row, COMPONENTS.index(name)]
+        first, before = held.setdefault(row, (name, amount))
+        if abs(before - amount) > 1e-12 * abs(amount):
+            raise ValueError(f"{name} is tied to {first}, and their values break the tie; give only one of them")
+    kept = range(len(rows)) if components is None else sorted({row_of(name) for name in components})
+    free = [row for row in kept if row not in held]
+    offset = sum((amount * rows[row] for row, (_, amount) in held.items()), np.zeros(36, complex))
+    return Unknowns(tuple(COMPONENTS[starts[row]] for row in free), rows[free].reshape(-1, 6, 6), offset.reshape(6, 6))
