@@ -83,7 +83,7 @@ def run_from_shell(
     """Calls the flow for the command line, which shows progress, warnings and errors itself."""
     for handler in [*logging.getLogger().handlers, *logging.getLogger("prefect").handlers]:
         if isinstance(handler, logging.StreamHandler):
-            handler.addFilter(lambda record: record.levelno == logging.INFO)
+            handler.addFilter(lambda record: record.levelno == logging.INFO and record.name.startswith("prefect"))
     with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():

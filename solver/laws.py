@@ -12,4 +12,4 @@ def drude(f: Real, strength: Complex, plasma: Complex, width: Complex) -> Comple
 
 
 def debye(f: Real, strength: Complex, relaxation: Complex) -> Complex:
-    return strength / (1 + 1j * f / relaxation)
+    return strength * relaxation / (relaxation + 1j * f)

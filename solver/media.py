@@ -27,7 +27,7 @@ VACUUM = Medium()
 
 def wavenumber(frequency: ArrayLike) -> Real:
     """k0 in rad/m, from Hz."""
-    return np.asarray(frequency, float) * (2 * np.pi / C0)
+    return np.asarray(np.multiply(frequency, 2 * np.pi / C0), float)
 
 
 def cos_sin(degrees: ArrayLike) -> tuple[Real, Real]:

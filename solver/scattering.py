@@ -120,7 +120,7 @@ def _incidence(
             raise ValueError(f"{side} must be a Medium, such as Medium(eps=2.25), not {medium!r}")
         media.append(Medium(_checked(f"{side}.eps", medium.eps, complex), _checked(f"{side}.mu", medium.mu, complex)))
     azimuth = _checked("phi", phi, float)
-    return Incidence(np.asarray(wavenumber(hertz)), angle, azimuth, media[0], media[1], direction, kt is not None)
+    return Incidence(wavenumber(hertz), angle, azimuth, media[0], media[1], direction, kt is not None)
 
 
 def _numbers(name: str, value: ArrayLike, kind: type) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from ...pipeline.errors import InputError, RunError
-from . import jobs, stores
+from . import data, jobs, results, serve, sheets, stores
 from .console import warn
 
 app = App(
@@ -21,13 +21,8 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-COMMANDS = [
-    jobs.run,
-    jobs.check,
-    jobs.example,
-    stores.info,
-]
-for order, command in enumerate(COMMANDS):
+_MODULES = (jobs, stores, data, results, sheets, serve)
+for order, command in enumerate(command for module in _MODULES for command in module.COMMANDS):
     app.command(command, sort_key=order)
 
 

@@ -1,5 +1,6 @@
 """Commands on job files."""
 
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def run(
 
     through_prefect = prefect or configured_url()
     for file in files:
-        job = loaded.pop(file.store, None) or file.load()
+        job = loaded.pop(file.store) if file.store in loaded else file.load()
         with progress_display(file.root.path.name) as progress:
             stages = Run(job, workers, scheduler, overwrite, progress)
             if through_prefect and stages.inspect() != "nothing":
@@ -78,3 +79,6 @@ def example(name: str | None = None, folder: Path = Path(), /) -> None:
     from ...pipeline import examples
 
     print(*(examples.example(name, folder) if name else examples.example_names()), sep="\n")
+
+
+COMMANDS: list[Callable[..., int | None]] = [run, check, example]

@@ -1,5 +1,7 @@
 """Commands on the state of a store."""
 
+from collections.abc import Callable
+
 from .console import show
 
 
@@ -12,3 +14,6 @@ def info(store: str, /) -> None:
     from ...pipeline.stores import reading
 
     show(reading.info(store))
+
+
+COMMANDS: list[Callable[..., int | None]] = [info]

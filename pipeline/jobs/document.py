@@ -128,7 +128,8 @@ def validated(section: type[S], table: Any, place: Place) -> S:
     except ValidationError as error:
         # A misspelt key also shows as a missing one. The misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    owner, value = section, table
+    owner: type[Section] = section
+    value = table
     for key in fault["loc"]:
         if isinstance(value, dict) and (key in value or fault["type"] == "missing"):
             place, value = place / key, value.get(key)

@@ -1,6 +1,6 @@
 """A value that may depend on frequency and on swept parameters, as plain data that a store can keep."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...solver.arrays import Complex
 # Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
 Point = Mapping[str, NDArray[Any]]
 
-_FORMULAS: dict[str, Callable[..., Any]] = {
+_FORMULAS: dict[str, Any] = {
     "sum": lambda f, *terms: sum(terms),
     "lorentz": laws.lorentz,
     "drude": laws.drude,

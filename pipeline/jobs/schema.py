@@ -35,7 +35,7 @@ class SheetSection(Section):
     normalized_at: Any = None
     reciprocal: bool = True
     rotation: Any = None
-    source: str | None = Field(None, alias="from")
+    source: str | None = Field(default=None, alias="from")
 
 
 class LayerSection(SheetSection, MediumSection):

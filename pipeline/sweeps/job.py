@@ -72,8 +72,8 @@ class SweepJob(Job):
         warnings = []
         if poles:
             warnings.append(
-                f"{poles:,} of {counted(self.points, 'point')} {'lies' if poles == 1 else 'lie'} on a pole, where T and "
-                "R are infinite and are stored as NaN."
+                f"{poles:,} of {counted(self.points, 'point')} {'lies' if poles == 1 else 'lie'} on a pole, where "
+                "T and R are infinite and are stored as NaN."
             )
         if gain > _GAIN:
             where = ", ".join(

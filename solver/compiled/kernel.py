@@ -82,7 +82,7 @@ def sweep_points(
                 sheet_varies |= i == PHI or i >= VALUES
                 waves_vary |= i == ANGLE or MEDIA <= i < VALUES
     table, counter = np.zeros((operands, _TILE), np.int64), np.zeros(len(shape), np.int64)
-    offsets = np.int64(table.ctypes.data)
+    offsets: Any = np.int64(table.ctypes.data)
     values = (scratch + _SLOT - 1) // _SLOT * _SLOT
     sheets = values + _SLOT * _VALUE_SLOTS
     waves = sheets + _SLOT * SHEET_SLOTS * _BLOCKS

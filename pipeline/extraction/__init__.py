@@ -1,0 +1,1 @@
+"""Extraction jobs: samples in, susceptibilities out."""

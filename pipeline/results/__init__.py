@@ -1,0 +1,1 @@
+"""Answers from stores: quantities, selections, searches and exports."""

@@ -1,0 +1,1 @@
+"""From samples of T and R at one frequency to the sheet that made them."""
