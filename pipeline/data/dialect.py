@@ -1,0 +1,178 @@
+"""Finds how a table is written: its separator, its header, and the line where its numbers begin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from ..errors import InputError
+
+COMMENT_MARKS = ("#", "%", "!", "//")
+PREAMBLE_LIMIT = 2_000  # lines above the numbers
+COLUMN_LIMIT = 200_000
+
+_PROBES = 20
+_REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
+_NUMBER = re.compile(rf"\(?[+-]?{_REAL}(?: ?(?:[+-] ?{_REAL})?[ij])?\)?", re.I | re.A)
+_TYPOGRAPHY = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Whole lines of a file, as offsets into its text, so that a large file is not copied."""
+
+    path: Path
+    text: str
+    start: int = 0
+    stop: int | None = None
+    line: int = 1  # the number of the first one
+
+    @property
+    def end(self) -> int:
+        return len(self.text) if self.stop is None else self.stop
+
+    def lines(self) -> Iterator[tuple[int, int, str]]:
+        """The number, offset and text of each line that isn't empty."""
+        number, last = self.line, self.start
+        for match in re.compile(r"[^\n]+").finditer(self.text, self.start, self.end):
+            number, last = number + self.text.count("\n", last, match.start()), match.start()
+            if not is_empty(line := typed(match[0])):
+                yield number, last, line
+
+    def blocks(self, size: int = 1_000_000) -> Iterator[tuple[int, str]]:
+        """About `size` characters at a time, each with the number of its first line."""
+        start, line = self.start, self.line
+        while start < self.end:
+            stop = self.text.find("\n", start + size, self.end) + 1 or self.end
+            yield line, typed(block := self.text[start:stop])
+            start, line = stop, line + block.count("\n")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None  # None for any run of spaces and tabs
+    header: list[str]  # one name for each column, empty where there is none
+    header_line: int
+    preamble: list[str]  # the lines above the numbers
+    probes: list[list[str]]  # the cells of the first few rows
+    body: Excerpt
+
+
+def fail(path: Path, line: int, message: str) -> NoReturn:
+    raise InputError(f"{path}{f', line {line}' if line else ''}: {message}") from None
+
+
+def typed(text: str) -> str:
+    """With the minus signs and spaces of a keyboard, in place of a word processor's."""
+    if not text.isascii():
+        for fancy, simple in _TYPOGRAPHY.items():
+            text = text.replace(fancy, simple)
+    return text
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(' \t,;"\f')
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 100 and bool(_NUMBER.fullmatch(cell))
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    if separator and '"' in line:
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        except csv.Error:
+            return [line]
+    return [cell.strip(' \t"') for cell in line.split(separator)]
+
+
+def find_dialect(excerpt: Excerpt) -> Dialect:
+    """The header is the last line above the numbers that has a name for each column."""
+    above: list[tuple[int, int, str]] = []
+    rows: list[tuple[int, int, str]] = []
+    for entry in excerpt.lines():
+        if not is_comment(entry[2]) and _numbers(entry[2], _separator(entry[2])) >= 2:
+            rows.append(entry)
+        above.append(entry)
+        if len(rows) == _PROBES or len(above) > PREAMBLE_LIMIT or (len(rows) > 2 and entry[1] - rows[0][1] > 200_000):
+            break
+    if not rows:
+        fail(excerpt.path, above[-1][0] if above else 0, "no rows of numbers up to here; export the data again")
+    # A title may hold numbers too, so the later rows decide.
+    separator = Counter(_separator(row[2]) for row in reversed(rows)).most_common(1)[0][0]
+    width = Counter(len(split(row[2], separator)) for row in rows).most_common(1)[0][0]
+    if width > COLUMN_LIMIT:
+        fail(excerpt.path, rows[0][0], f"{width:,} columns is over the limit of {COLUMN_LIMIT:,}; split the file")
+
+    first = next((i for i, entry in enumerate(above) if _is_row(entry[2], separator, width)), None)
+    if first is None:
+        fail(excerpt.path, rows[0][0], "this is not a table of numbers; see docs/data.md for what to export")
+    # Numbers between the title and the header, such as a date, are no row.
+    for i, entry in enumerate(above[first : first + 5], first):
+        if _is_row(entry[2], separator, width) and len(split(entry[2], separator)) == width:
+            break
+        if not is_comment(entry[2]) and not _numbers(entry[2], separator) and _names(entry[2], separator, width):
+            first = next((j for j in range(i, len(above)) if _is_row(above[j][2], separator, width)), first)
+            break
+    probes = [split(row[2], separator) for row in rows if row[0] >= above[first][0]]
+    header, header_line = [""] * width, 0
+    for number, _, line in reversed(above[:first]):
+        if separator == "\t" and _padded(line, probes):
+            separator, probes = None, [[cell for cell in probe if cell] for probe in probes]
+            width = len(probes[0])
+        if names := _names(line, separator, width):
+            header, header_line = names, number
+            break
+    body = Excerpt(excerpt.path, excerpt.text, above[first][1], excerpt.stop, above[first][0])
+    return Dialect(separator, header, header_line, [entry[2] for entry in above[:first]], probes, body)
+
+
+def _numbers(line: str, separator: str | None) -> int:
+    return sum(map(is_number, split(line[:1000], separator)))
+
+
+def _separator(line: str) -> str | None:
+    return max((";", "\t", ",", None), key=lambda separator: _numbers(line, separator))
+
+
+def _is_row(line: str, separator: str | None, width: int) -> bool:
+    if is_comment(line):
+        return False
+    cells = split(line, separator)
+    filled, count = [cell for cell in cells if cell], sum(map(is_number, cells))
+    if separator is None:
+        return count >= 2 and 2 * count > len(filled)
+    return count >= 2 and (2 * count >= len(filled) or len(cells) == width)
+
+
+def _padded(header: str, probes: list[list[str]]) -> bool:
+    """Whether tabs line the columns up, and mark no empty cells."""
+    named = sum(map(bool, split(header, "\t")))
+    return bool(probes) and all("" in probe and sum(map(bool, probe)) == named for probe in probes)
+
+
+def _names(line: str, separator: str | None, width: int) -> list[str]:
+    line = line.lstrip().lstrip("#%!/") if line.lstrip().startswith(COMMENT_MARKS) else line
+    if not re.search(r"[^\W\d]", line):
+        return []
+    if separator:
+        names = split(line, separator)
+        while len(names) > width and not names[-1]:
+            names.pop()
+        # More names than cells is a header too: the rows are then refused as short.
+        if len(names) >= max(width - 1, 2) and sum(map(bool, names)) >= 2:
+            return names + [""] * (width - len(names))
+    # Between spaces, a unit in brackets or after a slash belongs to the name before it.
+    words = re.findall(r'"[^"]*"|[^\s"]+(?: (?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))*', line)
+    for names in (line.split("\t"), re.split(r"\s{2,}", line), words, line.split(","), line.split(";")):
+        if len(names := [name.strip(' \t"') for name in names if name.strip()]) == width:
+            return names
+    return []

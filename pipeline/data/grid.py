@@ -1,0 +1,214 @@
+"""Reads the rows of a table into columns, a block at a time, and remembers the line of each."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...solver.arrays import Real
+from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, split, typed
+
+_POINT, _COMMA = re.compile(r"\d\.\d"), re.compile(r"\d,\d")
+
+
+@dataclass
+class Grid:
+    """A cell that is no number is reported when its column is used, so a column of remarks does no harm."""
+
+    path: Path
+    dialect: Dialect
+    lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    columns: list[NDArray[Any]] = field(default_factory=list)  # NaN in an empty cell; codes in a column of words
+    words: dict[int, dict[str, int]] = field(default_factory=dict)
+    faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # each column's first line with no number
+
+    @property
+    def header(self) -> list[str]:
+        return self.dialect.header
+
+    def name(self, column: int) -> str:
+        return f"column {self.header[column][:80] or column + 1}"
+
+    def fail(self, message: str, row: int | None = None) -> NoReturn:
+        """About a row, or else the header."""
+        fail(self.path, self.dialect.header_line if row is None else int(self.lines[row]), message)
+
+    def is_complex(self, column: int) -> bool:
+        return self.columns[column].dtype.kind == "c"
+
+    def numbers(self, column: int, gaps: bool = False, decibels: bool = False) -> NDArray[Any]:
+        """Finite numbers; NaN for an empty cell if there may be `gaps`, and −inf for no signal in `decibels`."""
+        if column in self.faults:
+            line, cell = self.faults[column]
+            fail(self.path, line, f"'{cell[:40]}' in {self.name(column)} is not a finite number; correct the row")
+        values = self.columns[column]
+        wrong = ~(np.isfinite(values) | (gaps & np.isnan(values)) | (decibels & (values == -np.inf)))
+        if wrong.any():
+            row = int(wrong.argmax())
+            if np.isnan(values[row]):
+                self.fail(f"{self.name(column)} is empty; fill it with a number, or remove the row", row)
+            self.fail(f"'{values[row]}' in {self.name(column)} is not a finite number; correct the row", row)
+        return values
+
+    def reals(self, column: int, gaps: bool = False, decibels: bool = False) -> Real:
+        values = self.numbers(column, gaps, decibels)
+        if self.is_complex(column) and (wrong := np.abs(values.imag) > 0).any():
+            self.fail(f"{self.name(column)} must be real; remove its imaginary part", int(wrong.argmax()))
+        return values.real
+
+    def labels(self, column: int) -> tuple[list[str], NDArray[Any]]:
+        """The different cells of a column of words, and each row's index into them."""
+        if column in self.words:
+            return [word.strip(' \t"') for word in self.words[column]], self.columns[column]
+        found, codes = np.unique(self.columns[column], return_inverse=True)
+        return ["" if np.isnan(value) else f"{value:g}" for value in found], codes
+
+
+def read_grid(excerpt: Excerpt) -> Grid:
+    dialect = find_dialect(excerpt)
+    grid, width = Grid(excerpt.path, dialect), len(dialect.header)
+    kinds: list[type] = []
+    for i in range(width):
+        cells = [(probe[i], dialect.body.line) for probe in dialect.probes if i < len(probe) and probe[i]]
+        if cells and not any(is_number(cell) for cell, _ in cells):
+            grid.words[i], grid.faults[i] = {}, cells[0][::-1]
+        kinds.append(object if i in grid.words else complex if any(c[-1] in "ij)" for c, _ in cells) else float)
+
+    marks = DecimalMarks(excerpt.path)
+    pieces: list[list[NDArray[Any]]] = [[] for _ in range(width + 1)]
+    for first, block in dialect.body.blocks():
+        lines = block.split("\n")
+        kept = [i for i, line in enumerate(lines) if line[:1].isdigit() or not (is_empty(line) or is_comment(line))]
+        if not kept:
+            continue
+        rows, numbers = [lines[i] for i in kept], np.array(kept) + first
+        if dialect.separator != "," and not grid.words:
+            rows = marks.with_points(rows, numbers)
+        columns = _quickly(rows, kinds, dialect.separator)
+        if columns is None:
+            numbers, columns = _cell_by_cell(grid, rows, numbers, marks)
+        elif dialect.separator == "," or grid.words:
+            marks.note_points(rows, numbers)
+        for i, codes in grid.words.items():
+            columns[i] = np.array([codes.setdefault(word, len(codes)) for word in columns[i]], np.int32)
+        for piece, column in zip(pieces, [numbers, *columns], strict=True):
+            piece.append(column)
+    grid.lines = np.concatenate(pieces.pop(0))
+    while pieces:
+        grid.columns.append(np.concatenate(pieces.pop()))
+    grid.columns.reverse()
+    require_whole_ending(dialect.body, dialect.separator)
+    return grid
+
+
+@dataclass
+class DecimalMarks:
+    """A comma is a decimal mark unless the file has decimal points too: then one of them may mark thousands."""
+
+    path: Path
+    seen: dict[str, int] = field(default_factory=dict)
+
+    def note(self, mark: str, line: int) -> None:
+        self.seen.setdefault(mark, line)
+        if len(self.seen) == 2:
+            fail(
+                self.path,
+                line,
+                f"numbers have a comma in line {self.seen[',']} and a point in line {self.seen['.']}, so either could "
+                "mark decimals or thousands; save the file with one decimal mark and no thousands separator",
+            )
+
+    def note_points(self, rows: list[str], lines: Any) -> None:
+        if "." not in self.seen and (found := next((i for i, r in enumerate(rows) if _POINT.search(r)), -1)) >= 0:
+            self.note(".", int(lines[found]))
+
+    def with_points(self, rows: list[str], lines: Any) -> list[str]:
+        joined = "\n".join(rows)
+        for mark, pattern in ((".", _POINT), (",", _COMMA)):
+            if mark in joined and (found := pattern.search(joined)):
+                self.note(mark, int(lines[joined.count("\n", 0, found.start())]))
+        return joined.replace(",", ".").split("\n") if "," in self.seen else rows
+
+
+def require_whole_ending(body: Excerpt, separator: str | None) -> None:
+    """A file cut inside its last number still has every column. It shows as a short number with no line end."""
+    if body.end < len(body.text) or body.text[-1:].isspace():
+        return
+    *others, last = typed(body.text[max(body.start, body.end - 200_000) :]).split("\n")[-60:]
+    if is_empty(last) or is_comment(last):
+        return
+    ending = split(last, separator)[-1].lower()
+    endings = [split(line, separator)[-1].lower() for line in others if not (is_empty(line) or is_comment(line))]
+    if ending in endings or not is_number(ending):
+        return
+    endings = [cell for cell in endings if is_number(cell) and re.search("[1-9]", cell)]
+    if len(endings) < 3:
+        return
+    forms = {re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|(?<=e)[+-]", "", cell)) for cell in endings}
+    form = re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|(?<=e)[+-]", "", ending))
+    shortest = min(len(cell.lstrip("+-")) for cell in endings)
+    fixed = len(forms) == 1 and len(endings) >= 10 and len(form) < len(min(forms))
+    if shortest >= 7 and (fixed or len(ending.lstrip("+-")) < shortest - 1):
+        fail(
+            body.path,
+            body.text.count("\n") + 1,
+            f"the file seems cut off in its last number, '{ending}'; export it again, or if it is whole, "
+            "end it with a line break",
+        )
+
+
+def _quickly(rows: list[str], kinds: list[type], separator: str | None) -> list[NDArray[Any]] | None:
+    """The columns, if every cell is plainly what its column holds."""
+    plain = object not in kinds
+    if plain and complex in kinds:
+        rows = [row.replace("i", "j") for row in rows]
+    dtype = (complex if complex in kinds else float) if plain else [(f"c{i}", kind) for i, kind in enumerate(kinds)]
+    try:
+        table = np.loadtxt(rows, dtype, comments=None, delimiter=separator, quotechar='"', ndmin=2 if plain else 1)
+    except ValueError:
+        return None
+    columns = list(table.T) if plain else [table[f"c{i}"] for i in range(len(kinds))]
+    if len(table) != len(rows) or len(columns) != len(kinds):
+        return None
+    if any(np.isnan(c).any() for c in ([table] if plain else columns) if c.dtype != object):
+        return None
+    if plain and complex in kinds:
+        return [c if kind is complex or c.imag.any() else c.real for c, kind in zip(columns, kinds, strict=True)]
+    return columns if plain else [column.copy() for column in columns]
+
+
+def _cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) -> tuple[Any, list[Any]]:
+    width, table, kept = len(grid.header), [], []
+    for line, row in zip(lines.tolist(), rows, strict=True):
+        cells = split(row, grid.dialect.separator)
+        if cells == grid.header:  # files joined end to end
+            continue
+        if len(cells) < width and (len(cells) < width - 1 or grid.header[-1] or not grid.dialect.header_line):
+            fail(grid.path, line, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")
+        if any(cells[width:]):
+            cause = "a decimal comma needs semicolons or tabs between the columns"
+            fix = cause if grid.dialect.separator == "," else "remove the extra ones"
+            fail(grid.path, line, f"the row has {len(cells)} values for {width} columns; {fix}")
+        table.append([*cells, ""][:width])
+        kept.append(line)
+
+    def number(cell: str, column: int, line: int) -> complex:
+        if not cell:
+            return np.nan
+        if is_number(cell) and "nan" not in cell.lower():
+            for mark in ".,":
+                if mark in cell and mark not in marks.seen:
+                    marks.note(mark, line)
+            cell = cell.lower().replace(",", ".").replace("d", "e").replace(" ", "").strip("()")
+            return complex(cell[:-1] + "j") if cell[-1] in "ij" else float(cell)
+        grid.faults.setdefault(column, (line, cell))
+        return np.nan
+
+    columns: list[Any] = [[row[i] for row in table] for i in range(width)]
+    for i, column in enumerate(columns):
+        if i not in grid.words:
+            columns[i] = np.array([number(cell, i, line) for cell, line in zip(column, kept, strict=True)])
+    return np.array(kept, np.int64), columns
