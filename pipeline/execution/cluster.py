@@ -1,13 +1,16 @@
 """A dask client: on a cluster that is already running, or on a local one that lives as long as the work."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, RunError
+from .workers import Crew, Needs, worker_wait
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
 _WORTH_PROCESSES = 8.0  # seconds of work; starting them takes about two
 _MOST_THREADS = 8  # beyond this, the threads of one process queue for the GIL
 _LOOPBACK = "127.0.0.1"
+_CONNECT_TIME = 5  # seconds
 
 
 def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
@@ -22,6 +26,10 @@ def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
         raise InputError(f"--workers is {workers}; give 1 or more")
     if workers is not None and scheduler:
         raise InputError("--workers starts a local cluster and --scheduler joins a running one; give only one of them")
+    if scheduler is not None:
+        if not re.fullmatch(r"(\w+://)?[^\s/@]+:\d{1,5}/?", scheduler):
+            raise InputError("--scheduler takes a host and a port; write it like tcp://10.0.0.5:8786")
+        worker_wait()
 
 
 @contextmanager
@@ -36,11 +44,9 @@ def connect(
     check_cluster_options(workers, scheduler)
     with ExitStack() as stack:
         if scheduler:
-            try:
-                client = Client(scheduler, timeout=5, set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise RunError(f"no dask scheduler answers at {scheduler} ({error}); check the address") from None
-            yield stack.enter_context(client)
+            with _joined(scheduler) as client:
+                Crew(client, scheduler, Needs())
+                yield client
             return
 
         processes = workers is not None or (seconds > _WORTH_PROCESSES and CPU_COUNT > 1)
@@ -48,6 +54,8 @@ def connect(
             threads = min(CPU_COUNT * threads, _MOST_THREADS)
         # dask's default makes malloc return every large buffer at once, and each reuse then pays for page faults.
         stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
+        # TLS may be required for a shared cluster. This one never leaves loopback, and has no certificates.
+        stack.enter_context(dask.config.set({"distributed.comm.require-encryption": False}))
         stack.enter_context(_main_not_imported_again())
         cluster = LocalCluster(
             n_workers=(workers or CPU_COUNT) if processes else 1,
@@ -61,6 +69,43 @@ def connect(
             silence_logs=logging.CRITICAL,
         )
         yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+@contextmanager
+def _joined(scheduler: str) -> Iterator["Client"]:
+    """A client of a running scheduler. Its loss, which dask reports in many ways, becomes one message."""
+    from distributed import Client
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    with ExitStack() as stack:
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        try:
+            client = Client(scheduler, timeout=_CONNECT_TIME, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = error.__cause__ if isinstance(error, OSError) and error.__cause__ else error
+            reason = "connection refused" if "ConnectionRefused" in str(cause) else str(cause) or "no answer"
+            raise RunError(
+                f"no dask scheduler answers at {scheduler} ({reason}); check the address, and dask's TLS settings"
+            ) from None
+        stack.callback(_leave, client)
+        try:
+            yield client
+        except (OSError, CancelledError, ClosedClientError) as error:
+            silent = isinstance(error, CommClosedError | TimeoutError | CancelledError | ClosedClientError)
+            if not silent and client.status == "running":
+                raise
+            raise RunError(
+                f"the dask scheduler at {scheduler}, or one of its workers, stopped answering; what was computed is "
+                "kept, so run the job again to resume"
+            ) from None
+
+
+def _leave(client: "Client") -> None:
+    with suppress(OSError):
+        client.close(timeout=_CONNECT_TIME)
 
 
 @contextmanager

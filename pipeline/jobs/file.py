@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..stores.credentials import check_url
 from .document import Place, read_document, validated
 from .schema import JobSections, SheetSection
 
@@ -46,7 +47,10 @@ class JobFile:
 
 
 def read_job(path: str | os.PathLike[str]) -> JobFile:
-    tables, root = read_document(Path(path))
+    return parse_job(*read_document(Path(path)))
+
+
+def parse_job(tables: dict[str, Any], root: Place) -> JobFile:
     sections = validated(JobSections, tables, root)
     if sections.extract and (sections.sweep or sections.sheet):
         (root / "extract").fail("a job either fits or sweeps; move [sweep] and [sheet] to a job of their own")
@@ -77,4 +81,5 @@ def in_run_order(files: list[JobFile]) -> list[JobFile]:
 
 def _location(written: str, place: Place) -> str:
     """An absolute path, which workers started in other folders can follow, or a URL."""
-    return written.strip().rstrip("/") if "://" in written else str(place.resolve(written).resolve())
+    with place.blamed():
+        return check_url(written) if "://" in written else str(place.resolve(written).resolve())

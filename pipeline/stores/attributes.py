@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from .folder import RUN, Folder
 
 FORMAT_VERSION = 1
@@ -44,6 +44,6 @@ def read_attributes(folder: Folder) -> dict[str, Any]:
 def update_attributes(folder: Folder, **changes: Any) -> None:
     root = read_root(folder)
     if root is None:
-        raise InputError(f"{folder.location}: the store was removed while it was being written; run the job again")
+        raise RunError(f"{folder.location}: the store was removed while it was being written; run the job again")
     root["attributes"].update(changes)
     folder.write("zarr.json", json.dumps(root, indent=1).encode())

@@ -1,6 +1,7 @@
 """The record of finished tasks: one small file each, written after the task's own files are durable."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from .folder import RUN, Folder
@@ -18,20 +19,35 @@ def write_record(folder: Folder, stage: str, index: int, record: Record) -> None
     folder.write(_key(stage, index), json.dumps(record).encode())
 
 
-def read_record(folder: Folder, stage: str, index: int) -> Record | None:
+def forget(folder: Folder, stage: str, index: int) -> None:
+    folder.remove(_key(stage, index))
+
+
+def read_records(folder: Folder, stage: str, count: int) -> Iterator[Record | None]:
+    """The record of each task in turn; None where it is missing or damaged."""
+    present = folder.sizes(f"{RUN}/done/{stage}")
+    contents = folder.read_each(key for index in range(count) if (key := _key(stage, index)) in present)
+    for index in range(count):
+        yield _parsed(next(contents)) if _key(stage, index) in present else None
+
+
+def _parsed(content: bytes | None) -> Record | None:
     try:
-        record = json.loads(folder.read(_key(stage, index)) or b"")
+        record = json.loads(content or b"")
     except ValueError:
         return None
     return record if isinstance(record, dict) and isinstance(record.get("files"), dict) else None
 
 
-def is_done(folder: Folder, stage: str, index: int) -> bool:
-    """Whether a task has its record, and each of its files at the recorded size."""
-    record = read_record(folder, stage, index)
-    return record is not None and all(folder.size(key) == size for key, size in record["files"].items())
+def tasks_left(folder: Folder, stage: str, count: int) -> list[int]:
+    """The tasks that lack their record, or any of their files at the recorded size."""
+    sizes = folder.sizes()
+    return [
+        index
+        for index, record in enumerate(read_records(folder, stage, count))
+        if record is None or any(sizes.get(key) != size for key, size in record["files"].items())
+    ]
 
 
 def count_records(folder: Folder, stage: str) -> int:
-    top = f"{RUN}/done/{stage}"
-    return sum(len(folder.children(f"{top}/{part}")) for part in folder.children(top))
+    return len(folder.sizes(f"{RUN}/done/{stage}"))

@@ -1,0 +1,109 @@
+"""`verify`, and the repair of what it finds."""
+
+import os
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, RunError
+from ..jobs.document import read_document
+from ..jobs.file import parse_job
+from ..jobs.job import Job
+from ..stores.attributes import read_attributes, read_root
+from ..stores.folder import RUN, Folder, from_store, open_folder
+from ..stores.integrity import Fault, check_tasks, layout_faults
+from ..stores.reading import progress as tasks_done
+from ..summary import Summary
+from ..units import counted
+from .cluster import check_cluster_options
+from .run import Progress, Run
+
+_MOST_LISTED = 20
+
+
+def verify(
+    store: str | os.PathLike[str],
+    *,
+    repair: bool = False,
+    job: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Summary:
+    """Reads every chunk of a store against its checksum. The summary is `complete` if all are there and whole.
+
+    Args:
+        store: The store's folder or URL.
+        repair: Recompute what is damaged or missing, from the job that the store keeps.
+        job: Where the job file is now, if it and its data were moved. Only its folder matters.
+        workers: How many worker processes a repair starts.
+        scheduler: The address of a running dask scheduler for a repair.
+        progress: Called with a stage's name, its tasks done and its tasks in all.
+    """
+    check_cluster_options(workers, scheduler)
+    folder = open_folder(store)
+    if not read_root(folder) and RUN in folder.children():
+        raise RunError(
+            f"{folder.location}: its zarr.json, which holds its job, is missing or damaged; run the job again"
+        )
+    attributes = read_attributes(folder)
+    files, faults = _scan(folder, progress)
+    facts = {"store": folder.location, "checked": f"{counted(files, 'file')} of results, and the coordinates"}
+    warnings = [fault.text for fault in faults[:_MOST_LISTED]]
+    if len(faults) > _MOST_LISTED:
+        warnings.append(f"and {len(faults) - _MOST_LISTED:,} more")
+    if attributes["complete"] and not faults:
+        return Summary(folder.location, facts | {"state": "whole"}, [], complete=True)
+
+    found = [f"damaged in {counted(len(faults), 'file')}"] if faults else []
+    found += [] if attributes["complete"] else [f"unfinished, {tasks_done(folder, attributes)}"]
+    if not repair:
+        facts["state"] = f"{', and '.join(found)}; `metasweep verify --repair` computes what is needed"
+        return Summary(folder.location, facts, warnings, complete=False)
+
+    try:
+        damaged = {fault.task for fault in faults if fault.task}
+        stages = Run(_kept_job(folder, attributes, job), workers, scheduler, progress=progress, redo=damaged)
+        with closing(stages):
+            stages.all()
+    except InputError as error:
+        listed = "".join(f"\n  {warning}" for warning in warnings)
+        raise RunError(f"{folder.location} is {' and '.join(found)}, and can't be repaired: {error}{listed}") from None
+    facts |= {"found": ", and ".join(found), "repaired": f"{counted(stages.computed, 'task')} recomputed"}
+    return Summary(folder.location, facts | {"state": "whole"}, warnings, complete=True)
+
+
+def _scan(folder: Folder, progress: Progress | None) -> tuple[int, list[Fault]]:
+    root = read_root(folder) or {}
+    files, faults = 0, list(layout_faults(folder, root))
+    for stage, total in root["attributes"]["tasks"].items():
+        for done, (count, found) in enumerate(check_tasks(folder, root, stage), 1):
+            files += count
+            faults += found
+            if progress:
+                progress(f"verify {stage}", done, total)
+    return files, faults
+
+
+def _kept_job(folder: Folder, attributes: dict[str, Any], moved_to: str | os.PathLike[str] | None) -> Job:
+    """The job as it was when the store was made, whatever has become of its file."""
+    path = Path(moved_to or from_store(attributes["job_path"], folder.location))
+    with tempfile.TemporaryDirectory() as scratch:
+        (copy := Path(scratch, "job.toml")).write_text(attributes["job"], encoding="utf-8")
+        tables, root = read_document(copy)
+    file = parse_job(tables, replace(root, path=path / "job.toml" if path.is_dir() else path))
+    sources = {written: from_store(named, folder.location) for written, named in attributes.get("sources", {}).items()}
+    if moved_to:
+        sources |= {written: at for written, at in file.sources.items() if read_root(open_folder(at))}
+    try:
+        job = replace(file, store=folder.location, sources=sources).load()
+    except InputError as error:
+        raise InputError(f"{error}. If the job's files have moved, name the job file with --job") from None
+    if job.fingerprint != attributes["fingerprint"]:
+        raise InputError(
+            "the data or the fit that its job reads have changed since, so new chunks wouldn't match the rest; "
+            "put them back, or run the job with --overwrite"
+        )
+    return job

@@ -1,0 +1,237 @@
+"""A store in an S3 bucket. The endpoint and the keys come from AWS's usual variables and files."""
+
+import math
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from email.utils import parsedate_to_datetime
+from functools import cache
+from itertools import islice
+from typing import Any
+
+from ..errors import InputError, RunError
+from .credentials import without_credentials
+from .folder import LOCK, BusyError, Folder, NewFile
+
+# The lock is a lease: its holder writes it again every RENEWAL seconds, and it is anyone's after LEASE without that.
+RENEWAL, LEASE = 2.0, 20.0
+
+_AT_ONCE = 10  # requests; the size of botocore's pool of connections
+_PAGE = 1000  # keys; the most that S3 deletes in one request
+_IN_MEMORY = 64 << 20  # bytes of a file on its way up; the rest waits on the local disk
+_OPTIONS: dict[str, Any] = {"use_listings_cache": False}
+
+
+class _PreconditionError(RunError):
+    """Someone else wrote the object first."""
+
+
+@cache
+def _filesystem() -> Any:
+    try:
+        import s3fs
+    except ImportError:
+        raise InputError('an s3:// store needs the s3 extra; install it with pip install ".[s3]"') from None
+    settings = {"retries": {"mode": "standard", "total_max_attempts": 3}, "read_timeout": 30}
+    # With any more concurrency, s3fs asks for an object's size before each read.
+    return s3fs.S3FileSystem(config_kwargs=settings, max_concurrency=1, **_OPTIONS)
+
+
+class _NewObject(NewFile):
+    """Goes up in one request, which S3 takes whole or not at all. A killed run leaves no parts to pay for."""
+
+    def __init__(self, folder: "S3Folder", key: str) -> None:
+        super().__init__(folder)
+        self._bucket, self._key = folder, key
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+
+    def _write(self, piece: Any) -> int:
+        return self._file.write(piece)
+
+    def _commit(self) -> None:
+        self._file.seek(0)
+        content = self._file.read()  # as bytes, since s3fs doesn't rewind a file when it tries again
+        self._folder.check_claim()
+        self._bucket.request("put_object", self._key, Body=content)
+
+    def _discard(self) -> None:
+        self._file.close()
+
+
+class S3Folder(Folder):
+    def __init__(self, url: str) -> None:
+        self.location = url
+        self._bucket, _, path = url.removeprefix("s3://").partition("/")
+        self._prefix = f"{path}/" if path else ""
+        self._fs = _filesystem()
+        self._lease: _Lease | None = None
+
+    def request(self, method: str, key: str, **arguments: Any) -> Any:
+        with self._explained():
+            return self._fs.call_s3(method, Bucket=self._bucket, Key=self._prefix + key, **arguments)
+
+    def read(self, key: str) -> bytes | None:
+        with suppress(FileNotFoundError), self._explained():
+            return bytes(self._fs.cat_file(f"{self.location}/{key}"))
+        return None
+
+    def read_each(self, keys: Iterable[str]) -> Iterator[bytes | None]:
+        keys = iter(keys)
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            while batch := list(islice(keys, 10 * _AT_ONCE)):
+                yield from pool.map(self.read, batch)
+
+    def read_part(self, key: str, start: int, length: int) -> bytes:
+        with self._explained():
+            return bytes(self._fs.cat_file(f"{self.location}/{key}", start=start, end=start + length))
+
+    def open_new(self, key: str) -> NewFile:
+        return _NewObject(self, key)
+
+    def size(self, key: str) -> int | None:
+        with suppress(FileNotFoundError):
+            return int(self.request("head_object", key)["ContentLength"]) if key else None
+        return None
+
+    def sizes(self, key: str = "") -> dict[str, int]:
+        found = (entry for page in self._list(key) for entry in page.get("Contents", []))
+        return {entry["Key"].removeprefix(self._prefix): entry["Size"] for entry in found}
+
+    def children(self, key: str = "") -> list[str]:
+        names = set()
+        for page in self._list(key, Delimiter="/"):
+            names |= {entry["Prefix"].split("/")[-2] for entry in page.get("CommonPrefixes", [])}
+            names |= {entry["Key"].split("/")[-1] for entry in page.get("Contents", [])}
+        return sorted(names - {""})
+
+    def remove(self, key: str) -> None:
+        self._delete([*([key] if key else []), *self.sizes(key)])
+
+    def move_to(self, location: str) -> None:
+        target = S3Folder(location)
+
+        def copy(key: str) -> None:
+            target.request("copy_object", key, CopySource={"Bucket": self._bucket, "Key": self._prefix + key})
+
+        # The lock file marks a place as ours, so it comes first and goes last.
+        keys = [key for key in self.sizes() if key not in ("zarr.json", LOCK)]
+        copy(LOCK)
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            list(pool.map(copy, keys))
+        copy("zarr.json")
+        for batch in (["zarr.json"], keys, [LOCK]):
+            self._delete(batch)
+
+    def free_bytes(self) -> float:
+        return math.inf
+
+    def lock(self) -> None:
+        self._lease = _Lease(self)
+
+    def unlock(self) -> None:
+        if self._lease:
+            self._lease.release()
+            self._lease = None
+
+    def for_zarr(self) -> Any:
+        from zarr.storage import FsspecStore
+
+        return FsspecStore.from_url(self.location, storage_options=_OPTIONS, read_only=True)
+
+    def _list(self, key: str, **arguments: Any) -> Iterator[dict[str, Any]]:
+        arguments |= {"Bucket": self._bucket, "Prefix": self._prefix + (f"{key}/" if key else "")}
+        while True:
+            try:
+                with self._explained():
+                    page = self._fs.call_s3("list_objects_v2", **arguments)
+            except FileNotFoundError:
+                raise InputError(f"{self.location}: there is no bucket {self._bucket}; create it first") from None
+            yield page
+            if not page.get("IsTruncated"):
+                return
+            arguments["ContinuationToken"] = page["NextContinuationToken"]
+
+    def _delete(self, keys: list[str]) -> None:
+        for start in range(0, len(keys), _PAGE):
+            objects = [{"Key": self._prefix + key} for key in keys[start : start + _PAGE]]
+            with self._explained():
+                answer = self._fs.call_s3("delete_objects", Bucket=self._bucket, Delete={"Objects": objects})
+            if refused := [error for error in answer.get("Errors", []) if error["Code"] != "NoSuchKey"]:
+                raise RunError(f"{self.location}: S3 won't delete from it ({refused[0]['Code']}); check the policy")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Turns the many errors of s3fs, botocore and aiohttp into one line."""
+        try:
+            yield
+        except FileNotFoundError:
+            raise
+        except Exception as error:
+            response = getattr(error.__cause__, "response", None) or {}
+            if response.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412):
+                raise _PreconditionError(f"{self.location}: someone else is writing there; try again") from None
+            refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
+            check = "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and their rights" if refused else "AWS_ENDPOINT_URL"
+            reason = without_credentials(str(error) or type(error).__name__)
+            raise RunError(f"{self.location}: S3 failed ({reason}); check {check}") from None
+
+
+class _Lease:
+    """Taken and renewed by conditional writes, and timed by the storage's clock alone."""
+
+    def __init__(self, folder: S3Folder) -> None:
+        self._folder, self._holder = folder, uuid.uuid4().hex
+        try:
+            self._tag = self._put(self._holder, **self._once_free())
+        except _PreconditionError:
+            raise BusyError.at(folder.location) from None
+        self._released = threading.Event()
+        self._renewing = threading.Thread(target=self._renew, daemon=True)
+        self._renewing.start()
+
+    def release(self) -> None:
+        self._released.set()
+        self._renewing.join(LEASE)
+        with suppress(RunError, OSError):  # it lapses anyway
+            self._put("nobody", IfMatch=self._tag)
+
+    def _put(self, holder: str, **condition: str) -> str:
+        # New content gives a new ETag.
+        arguments = {"Body": uuid.uuid4().hex.encode(), "Metadata": {"holder": holder}, **condition}
+        return str(self._folder.request("put_object", LOCK, **arguments)["ETag"])
+
+    def _once_free(self) -> dict[str, str]:
+        """Watches the lock until it is renewed or lapses. Returns the condition under which to take it."""
+        first = None
+        while True:
+            try:
+                head = self._folder.request("head_object", LOCK)
+            except FileNotFoundError:
+                return {"IfNoneMatch": "*"}
+            # Where a response has two Date headers, they arrive joined by a comma.
+            now = parsedate_to_datetime(",".join(head["ResponseMetadata"]["HTTPHeaders"]["date"].split(",")[:2]))
+            if _holder(head) == "nobody" or (now - head["LastModified"]).total_seconds() > LEASE:
+                return {"IfMatch": head["ETag"]}
+            if (first := first or head["ETag"]) != head["ETag"]:
+                raise BusyError.at(self._folder.location)
+            time.sleep(RENEWAL / 4)
+
+    def _renew(self) -> None:
+        # A run that loses its lease can write no more, since the new holder removes its claim.
+        while not self._released.wait(RENEWAL):
+            with suppress(RunError, OSError):
+                try:
+                    self._tag = self._put(self._holder, IfMatch=self._tag)
+                except _PreconditionError:
+                    head = self._folder.request("head_object", LOCK)
+                    if _holder(head) != self._holder:
+                        return
+                    self._tag = head["ETag"]  # the last renewal arrived, and its answer was lost
+
+
+def _holder(head: dict[str, Any]) -> str | None:
+    return next((value for name, value in head["Metadata"].items() if name.lower() == "holder"), None)
