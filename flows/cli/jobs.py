@@ -1,5 +1,6 @@
 """Commands on job files."""
 
+import sys
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -43,6 +44,8 @@ def run(
         with progress_display(file.root.path.name) as progress:
             stages = Run(job, workers, scheduler, overwrite, progress)
             if through_prefect and stages.inspect() != "nothing":
+                if file is files[0] and not configured_url():
+                    print("starting Prefect's embedded server", file=sys.stderr, flush=True)
                 from ..job import run_from_shell
 
                 summary = run_from_shell(str(file.root.path.absolute()), workers, scheduler, overwrite, progress)

@@ -43,6 +43,9 @@ def connect(
 
     check_cluster_options(workers, scheduler)
     with ExitStack() as stack:
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):  # what goes wrong is raised
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         if scheduler:
             with _joined(scheduler) as client:
                 Crew(client, scheduler, Needs())
@@ -79,9 +82,6 @@ def _joined(scheduler: str) -> Iterator["Client"]:
     from distributed.comm import CommClosedError
 
     with ExitStack() as stack:
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
         try:
             client = Client(scheduler, timeout=_CONNECT_TIME, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:

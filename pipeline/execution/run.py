@@ -1,6 +1,7 @@
 """The stages of a run. `run` calls them one after another; the Prefect flow makes each a task."""
 
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
@@ -12,6 +13,7 @@ from ..errors import InputError, RunError
 from ..jobs.file import read_job
 from ..jobs.job import Job, Stage
 from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, update_attributes
+from ..stores.credentials import without_credentials
 from ..stores.folder import CLAIMS, LOCK, RUN, Folder, open_folder, relative_to_store, write_errors
 from ..stores.integrity import arrays_of, file_shape, layout_faults, tally
 from ..stores.layout import write_layout
@@ -200,7 +202,7 @@ class Run:
             "format_version": FORMAT_VERSION,
             "metasweep_version": version("metasweep"),
             "kind": job.kind,
-            "job": job.file.root.text,
+            "job": re.sub("#.*", lambda comment: without_credentials(comment[0]), job.file.root.text),
             "job_path": relative_to_store(str(path.parent.resolve() / path.name), store),
             "sources": {written: relative_to_store(at, store) for written, at in job.file.sources.items()},
             "fingerprint": job.fingerprint,

@@ -8,7 +8,7 @@ _SECRET_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_
 
 def without_credentials(text: str) -> str:
     text = re.sub(r"(?<=://)\S+@", "***@", text)
-    text = re.sub(r"(://[^\s?]*\?)[^\s\"']+", r"\1***", text)
+    text = re.sub(r"(?i)([?&][\w-]*(?:key|secret|token|signature|credential)[\w-]*=)[^\s&\"']+", r"\1***", text)
     for name in _SECRET_VARIABLES:
         if len(secret := os.environ.get(name, "")) >= 8:  # a shorter one would match ordinary words
             text = text.replace(secret, "***")

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from email.utils import parsedate_to_datetime
-from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -30,7 +29,6 @@ class _PreconditionError(RunError):
     """Someone else wrote the object first."""
 
 
-@cache
 def _filesystem() -> Any:
     try:
         import s3fs

@@ -1,0 +1,51 @@
+"""What the flows show: on the console, in a run's log, and in its artifacts."""
+
+import logging
+import re
+import sys
+import time
+from collections.abc import Iterable, Sequence
+
+from prefect import get_client, get_run_logger
+from prefect.context import FlowRunContext
+
+from ..pipeline.errors import RunError
+from ..pipeline.stores.credentials import without_credentials
+
+
+def quiet_console() -> None:
+    """Keeps Prefect's log, with its tracebacks, for its UI. The command line says what matters itself."""
+    for name in ("", "prefect", "prefect._internal"):
+        for handler in logging.getLogger(name).handlers:
+            if isinstance(handler, logging.StreamHandler):
+                handler.addFilter(_not_prefect)
+
+
+def _not_prefect(record: logging.LogRecord) -> bool:
+    return not record.name.startswith("prefect")
+
+
+def say(text: str, to_run: bool = True) -> None:
+    """A line of the service's log, and of the current flow run's."""
+    print(time.strftime("%Y-%m-%d %H:%M:%S"), text.encode(errors="replace").decode(), file=sys.stderr, flush=True)
+    if to_run and FlowRunContext.get():
+        get_run_logger().info("%s", text)
+
+
+def require_server() -> None:
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise RunError(
+                f"no Prefect server answers at {without_credentials(str(client.api_url))} ({type(error).__name__}); "
+                "start it, or unset PREFECT_API_URL to do without it"
+            )
+
+
+def as_text(text: str) -> str:
+    """Markdown that shows the text as it is."""
+    return re.sub(r"[\\`*_{}\[\]<>()#!|&~:]", lambda match: f"&#{ord(match[0])};", " ".join(text.split()))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *([as_text(cell) for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

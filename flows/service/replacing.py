@@ -1,0 +1,72 @@
+"""A changed job is computed beside its earlier result, and takes that one's name when it is whole.
+
+Every step can be cut short and done again. The stores are siblings, so the relative paths in them stay right.
+"""
+
+import itertools
+from dataclasses import replace
+from pathlib import Path
+
+from ...pipeline.errors import InputError
+from ...pipeline.execution.run import half_made
+from ...pipeline.jobs.job import Job
+from ...pipeline.stores.attributes import read_root
+from ...pipeline.stores.folder import LOCK, Folder, open_folder
+
+
+def fingerprint_at(location: str) -> str | None:
+    root = read_root(open_folder(location))
+    return root["attributes"]["fingerprint"] if root else None
+
+
+def aim(job: Job) -> None:
+    """Points the job at the store to compute in: its own, unless another result is there."""
+    store, following = job.file.store, _beside(job.file.store, "next")
+    now, begun = fingerprint_at(store), fingerprint_at(following.location)
+    if now == job.fingerprint or begun != job.fingerprint:
+        _discard(following)  # it was for a version of the job that is gone
+    if now != job.fingerprint and (now or begun == job.fingerprint):
+        job.file = replace(job.file, store=following.location)
+
+
+def publish(computed: str, store: str) -> str | None:
+    """Gives the result its name. Returns where the earlier one is kept, if there was one."""
+    if computed == store:
+        return None
+    folder, kept = open_folder(store), None
+    if read_root(folder):
+        _require_idle(folder)
+        kept = next(at for n in itertools.count(1) if not read_root(at := _beside(store, f"earlier-{n}")))
+        _discard(kept)
+        folder.move_to(kept.location)
+    _discard(folder)
+    open_folder(computed).move_to(store)
+    return kept.location if kept else None
+
+
+def _beside(store: str, label: str) -> Folder:
+    stem = store.removesuffix(".zarr")
+    location = f"{stem}.{label}{store.removeprefix(stem)}"
+    if "://" not in location and Path(location).is_symlink():
+        raise InputError(f"{location} is a link, and a served job writes only below the results root; remove it")
+    return open_folder(location)
+
+
+def _require_idle(folder: Folder) -> None:
+    folder.lock()
+    folder.unlock()  # Windows can't move or remove a folder that holds an open file
+
+
+def _discard(folder: Folder) -> None:
+    """Removes a result that never got its name, or what a move that was cut short left."""
+    if not folder.children():
+        return
+    if not read_root(folder) and not half_made(folder):
+        raise InputError(f"{folder.location} is not a metasweep store, and is never touched; move it away")
+    _require_idle(folder)
+    # What marks the folder as ours goes last.
+    folder.remove("zarr.json")
+    for name in folder.children():
+        if not LOCK.startswith(f"{name}/"):
+            folder.remove(name)
+    folder.remove("")

@@ -1,0 +1,47 @@
+"""Notices that a job or what it reads has changed, without reading its data."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...pipeline.data.sources import data_files
+from ...pipeline.errors import InputError
+from ...pipeline.jobs.file import JobFile, read_job
+
+
+def signature(path: Path) -> str:
+    """A digest of the names, sizes and times of a job file and of the files that it names."""
+    marks: list[object] = [_mark(path)]
+    try:
+        file = read_job(path)
+        marks += map(_mark, _tables(file, file.tables))
+        marks += map(_mark, data_files(file) if file.sections.extract else [])
+    except Exception as error:  # whatever it is, loading the job will raise it again, for that job alone
+        marks.append(str(error))
+    return hashlib.sha256(repr(marks).encode(errors="replace")).hexdigest()
+
+
+def _tables(file: JobFile, value: Any) -> Iterator[Path]:
+    """The tables of values and materials, which may be named at any depth, and need not exist yet."""
+    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    for key, item in items:
+        if key == "table" and isinstance(item, str):
+            with suppress(InputError):
+                yield file.root.resolve(item)
+        yield from _tables(file, item)
+
+
+def _mark(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError as error:
+        return path, error.errno
+    if os.name == "nt":  # Windows gives a copy its full size at once, and keeps it shut until it is whole
+        try:
+            path.open("rb").close()
+        except PermissionError:
+            return os.urandom(8)
+    return path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
