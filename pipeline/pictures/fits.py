@@ -1,0 +1,165 @@
+"""Pictures of a fit: a component over the band, and the model against the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...solver.arrays import Flags, Real
+from ...solver.incidence import DIRECTIONS
+from ...solver.polarization import POLARIZATIONS
+from ...solver.samples import COEFFICIENTS
+from ..errors import InputError
+from ..results.fit_quantities import FLAGS, stored
+from ..results.names import find_quantity
+from ..results.picking import Ruler
+from ..results.quantities import FORMS, Quantity
+from ..results.selection import At, Selection, pick_on
+from ..units import format_value
+from .fields import Given, broken_at_wraps
+from .scales import Scale, engineering, titled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FLAG_COLOURS = dict(zip(FLAGS, ("#d62728", "#7f7f7f", "#9467bd", "#e6b400"), strict=True))
+SAMPLE_AXES = ("direction", "phi", "theta")
+_IN_LEGEND = 10  # more curves than this are told apart by a colour bar of θ
+
+
+def stretches(x: Real, flagged: Flags) -> list[tuple[float, float]]:
+    """The runs of a sorted axis that are flagged, each reaching halfway to its neighbours."""
+    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    turns = np.flatnonzero(np.diff(np.concatenate([[0], flagged.astype(int), [0]])))
+    return [(float(edges[start]), float(edges[stop])) for start, stop in turns.reshape(-1, 2)]
+
+
+def shade_flags(axes: "Axes", selection: Selection, x: Scale) -> None:
+    order = np.argsort(x.positions)
+    flags = selection.read(*(stored(selection.store, flag) for flag in FLAGS))
+    for values, (flag, (bad, words)) in zip(flags, FLAGS.items(), strict=True):
+        if spans := stretches(x.positions[order], values.ravel()[order] == bad):
+            bars = [(start, stop - start) for start, stop in spans]
+            look: dict[str, Any] = {"color": FLAG_COLOURS[flag], "alpha": 0.2, "label": words, "zorder": 0}
+            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
+
+
+def draw_component(axes: "Axes", selection: Selection, x: Scale, quantity: Quantity, given: Given) -> None:
+    """Both parts of a complex component, or one form of it, each within its error."""
+    base, _, form = (quantity.name, "", "") if quantity.is_complex else quantity.name.rpartition("_")
+    order = np.argsort(x.positions)
+    read = selection.read(*(find_quantity(selection.store, name) for name in (base, f"{base}_std")))
+    chi, std = (values.ravel()[order] for values in read)
+    size, unit = engineering(chi, quantity.unit)
+    for name in [form] if form else ["re", "im"]:
+        y, at = FORMS[name](chi) / size, x.positions[order]
+        (line,) = axes.plot(at, y, marker="o" if len(at) < 12 else None, markersize=4, label=name.capitalize())
+        if len(at) == 1:
+            axes.errorbar(at, y, std / size, color=line.get_color(), capsize=4)
+        look: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+        axes.fill_between(at, y - std / size, y + std / size, label="± RMS error" if name == "im" else None, **look)
+    if np.isnan(chi).all():
+        axes.text(0.5, 0.5, "the data can't see this component", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+    axes.set(xlabel=x.title, ylabel=titled(quantity.label, unit if np.isfinite(chi).any() else ""))
+    if given:
+        axes.set_ylim(given[0] / size, given[1] / size)
+    axes.grid(alpha=0.3)
+    shade_flags(axes, selection, x)
+
+
+@dataclass(frozen=True)
+class Compared:
+    """A fit's samples beside its predictions, as columns of one length. `band` is a position in the selection."""
+
+    columns: dict[str, NDArray[Any]]
+
+    @classmethod
+    def read(cls, selection: Selection) -> "Compared":
+        store = selection.store
+        names = [name for name in store.variables if name.startswith("sample_")]
+        quantities = [stored(store, name) for name in names]
+        count = store.arrays["sample_value"].shape[-1]
+        whole = replace(selection, picks={**selection.picks, "sample": range(count)})
+        arrays = {name[7:]: v.reshape(-1, count) for name, v in zip(names, whole.read(*quantities), strict=True)}
+        known = ~np.isnan(arrays["value"])
+        return cls({name: values[known] for name, values in arrays.items()} | {"band": np.nonzero(known)[0]})
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def where(self, rows: Any) -> "Compared":
+        return Compared({name: column[rows] for name, column in self.columns.items()})
+
+    def names(self) -> NDArray[Any]:
+        """The coefficient of each row, such as T_TM_TM."""
+        table = np.array([[[f"{c}_{o}_{i}" for i in POLARIZATIONS] for o in POLARIZATIONS] for c in COEFFICIENTS])
+        return np.asarray(table[self["coefficient"], self["pol_out"], self["pol_in"]])
+
+    def narrowed(self, selection: Selection, at: At) -> "Compared":
+        rows = self
+        for axis in SAMPLE_AXES:
+            if axis in at:
+                values = np.unique(rows[axis])
+                ruler = Ruler(axis, np.array(DIRECTIONS)[values]) if axis == "direction" else Ruler(axis, values, "deg")
+                rows = rows.where(np.isin(rows[axis], values[np.asarray(pick_on(selection.store, ruler, at[axis])[0])]))
+        return rows
+
+    def of(self, selection: Selection, coefficient: str) -> "Compared":
+        names = self.names()
+        if coefficient not in names:
+            raise InputError(
+                f"{selection.store.location}: the data have no {coefficient} here, only {', '.join(np.unique(names))}; "
+                "for any other, sweep the fit with `[sheet] from`"
+            )
+        return self.where(names == coefficient)
+
+
+def draw_comparison(axes: "Axes", band: Scale, rows: Compared, quantity: Quantity, given: Given) -> None:
+    """Lines are the model and marks are the data, over the band or, at one frequency, over θ or φ."""
+    from matplotlib import colormaps
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    form = FORMS[quantity.name.rpartition("_")[2]]
+    along = next((axis for axis in ("band", "theta", "phi") if len(np.unique(rows[axis])) > 1), "band")
+    x = band.positions[rows["band"]] if along == "band" else rows[along]
+    others = [axis for axis in SAMPLE_AXES if axis != along and len(np.unique(rows[axis])) > 1]
+    keys = np.stack([np.zeros(len(x)), *(rows[axis] for axis in others)], axis=1)
+    curves, which = np.unique(keys, axis=0, return_inverse=True)
+    shades = ScalarMappable(Normalize(rows["theta"].min(), rows["theta"].max()), colormaps["viridis"])
+    by_bar = len(curves) > _IN_LEGEND and "theta" in others
+    for i, key in enumerate(curves):
+        members = np.flatnonzero(which.ravel() == i)
+        members = members[np.argsort(x[members])]
+        colour = shades.to_rgba(rows["theta"][members[0]]) if by_bar else f"C{i % 10}"
+        line = x[members], form(rows["model"][members])
+        label = None if by_bar else _curve_name(others, key[1:])
+        axes.plot(*(broken_at_wraps(*line) if quantity.scale == "cyclic" else line), color=colour, lw=1.2, label=label)
+        for held, look in ((False, {"marker": ".", "ms": 5}), (True, {"marker": "D", "ms": 4, "mfc": "none"})):
+            marked = members[rows["held_out"][members] == held]
+            marked = marked[:: -(-len(marked) // 100) or 1]
+            axes.plot(x[marked], form(rows["value"][marked]), color=colour, linestyle="none", **look)
+    axes.plot([], [], "-", color="0.3", label="model")
+    axes.plot([], [], ".", color="0.3", label="data, fitted")
+    if rows["held_out"].any():
+        axes.plot([], [], "D", color="0.3", ms=4, mfc="none", label="data, held out")
+    if by_bar:
+        axes.figure.colorbar(shades, ax=axes, label="θ (°)")
+    axes.set_xlabel(band.title if along == "band" else {"theta": "θ (°)", "phi": "φ (°)"}[along])
+    axes.set_ylabel(titled(quantity.label, engineering(x, quantity.unit)[1]))
+    if given:
+        axes.set_ylim(*given)
+    axes.grid(alpha=0.3)
+
+
+def _curve_name(axes: Sequence[str], key: Real) -> str | None:
+    words = [
+        DIRECTIONS[int(value)]
+        if axis == "direction"
+        else f"{'θ' if axis == 'theta' else 'φ'} {format_value(value, 'deg')}"
+        for axis, value in zip(axes, key, strict=True)
+    ]
+    return ", ".join(reversed(words)) or None

@@ -1,0 +1,80 @@
+"""`report`: one page that holds its own plotting library and data, and asks the network for nothing."""
+
+import html
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from ..results.output import output_path, replacing
+from ..results.selection import At, select
+from ..results.store import Location, Store, tell
+from ..stores.reading import info
+from .report_data import fit_data, sweep_data
+
+_JOB_CHARACTERS, _LINE_CHARACTERS, _MOST_LINES = 100_000, 2000, 60
+
+
+def _text(text: str, most: int = _LINE_CHARACTERS) -> str:
+    return html.escape(text if len(text) <= most else f"{text[:most]}… ({len(text) - most:,} more characters)")
+
+
+def _items(lines: Sequence[str]) -> str:
+    more = [f"… and {len(lines) - _MOST_LINES:,} more; `metasweep info` lists all"] * (len(lines) > _MOST_LINES)
+    return "".join(f"<li>{_text(line)}</li>" for line in [*lines[:_MOST_LINES], *more])
+
+
+def _rows(facts: Mapping[str, str]) -> str:
+    listed = list(facts.items())[:_MOST_LINES]
+    return "".join(f"<tr><th>{_text(label)}</th><td>{_text(text)}</td></tr>" for label, text in listed)
+
+
+def report(store: Location, output: str | os.PathLike[str], at: At | None = None) -> Path:
+    """Writes an HTML page of under 20 MB that works offline, and returns its path.
+
+    Args:
+        store: The store's folder or URL.
+        output: The page, such as "zigzag.html".
+        at: Fixes or narrows axes, as for `query`, so that less of a large store has to be thinned away.
+    """
+    from plotly.offline import get_plotlyjs
+
+    opened = Store(store)
+    path = output_path(opened, output, (".html", ".htm"))
+    selection = select(opened, at)
+    shown, data, notes = (fit_data if opened.is_fit else sweep_data)(selection)
+    thinned = [
+        f"{axis} ({shown.length(axis):,} of {selection.length(axis):,} values)"
+        for axis in opened.axes
+        if shown.length(axis) < selection.length(axis)
+    ]
+    if thinned or notes:
+        notes = [
+            f"The data are thinned to keep this page small: {', '.join(thinned + notes)}. A narrow feature may be "
+            "missed; a report of a part, with --at, shows more."
+        ]
+        tell(notes[0])
+    if narrowed := [selection.describe(a) for a in opened.axes if selection.length(a) < opened.lengths[a]]:
+        notes.append(f"This page shows a part of the store: {'; '.join(narrowed)}.")
+
+    summary, home = info(store), files(__package__)
+    parts = {
+        "title": _text(opened.name),
+        "kind": "Fit" if opened.is_fit else "Sweep",
+        "warnings": _items(summary.warnings),
+        "notes": _items(notes),
+        "facts": _rows(summary.facts | {"store": opened.name}),
+        "conventions": _rows(opened.attributes["conventions"]),
+        "job": _text(opened.attributes["job"], _JOB_CHARACTERS),
+        "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
+        "plotly": get_plotlyjs(),
+        "style": (home / "report.css").read_text("utf-8"),
+        "script": (home / "report.js").read_text("utf-8"),
+    }
+    # In one pass, so that a user's text is never searched for the next field.
+    page = re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], (home / "report.html").read_text("utf-8"))
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path

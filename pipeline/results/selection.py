@@ -1,0 +1,155 @@
+"""A part of a store's grid, and reading quantities over it a few chunks at a time."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...solver.media import C0
+from ..errors import InputError, suggestion
+from ..units import format_span, format_value
+from .block import Block
+from .picking import Pick, Ruler, as_pick, coordinates, cuts
+from .quantities import Quantity
+from .store import Store
+
+At = Mapping[str, Any]
+Region = dict[str, slice]  # of positions within a selection; an axis that it doesn't name is whole
+
+_BLOCK_POINTS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`picks` holds the store's axes and then `extra`, the axes that only some quantities have."""
+
+    store: Store
+    picks: Mapping[str, Pick]
+    extra: Mapping[str, NDArray[Any]]
+    free: tuple[str, ...]  # those with several values, or picked by a range or a list
+    by_wavelength: bool
+
+    def length(self, axis: str) -> int:
+        return len(self.picks[axis])
+
+    def dims(self, quantity: Quantity) -> tuple[str, ...]:
+        return (*self.store.axes, *quantity.axes)
+
+    def shape(self, quantity: Quantity) -> tuple[int, ...]:
+        return tuple(map(self.length, self.dims(quantity)))
+
+    def values(self, axis: str) -> NDArray[Any]:
+        if axis in self.extra:
+            return self.extra[axis][np.asarray(self.picks[axis])]
+        return coordinates(self.store, axis, self.picks[axis])
+
+    def real_parts(self, axis: str) -> dict[str, NDArray[Any]]:
+        """An axis by its name, or a complex one as two, for formats that have no complex coordinates."""
+        values = self.values(axis)
+        return {f"{axis}_re": values.real, f"{axis}_im": values.imag} if values.dtype.kind == "c" else {axis: values}
+
+    def shown(self, axis: str) -> tuple[str, NDArray[Any], str]:
+        """The name, values and unit under which people know an axis."""
+        if axis == "frequency" and self.by_wavelength:
+            return "wavelength", C0 / self.values(axis), "m"
+        return axis, self.values(axis), self.store.unit(axis)
+
+    def describe(self, axis: str) -> str:
+        name, ends, unit = self.taken({axis: [0, -1]}).shown(axis)
+        return f"{name} {format_span(ends[0].item(), ends[-1].item(), self.length(axis), unit)}"
+
+    def fixed(self, but: Sequence[str] = ()) -> str:
+        """The axes that have one value, in words."""
+        shown = [self.shown(axis) for axis in self.picks if self.length(axis) == 1 and axis not in but]
+        named = [(name, format_value(values.item(), unit)) for name, values, unit in shown]
+        return ", ".join(text if name == "direction" else f"{name} {text}" for name, text in named)
+
+    def part(self, region: Region) -> "Selection":
+        return replace(self, picks={axis: pick[region.get(axis, slice(None))] for axis, pick in self.picks.items()})
+
+    def taken(self, positions: Mapping[str, Any]) -> "Selection":
+        picks = {axis: as_pick([self.picks[axis][i] for i in listed]) for axis, listed in positions.items()}
+        return replace(self, picks={**self.picks, **picks})
+
+    def thinned(self, most: Mapping[str, int]) -> "Selection":
+        """At most this many values of each axis, evenly spread and with both ends."""
+        long = {axis: count for axis, count in most.items() if self.length(axis) > count}
+        return self.taken({a: np.linspace(0, self.length(a) - 1, n).round().astype(int) for a, n in long.items()})
+
+    def edges(self, points: int) -> dict[str, list[int]]:
+        """Cuts the store's axes between chunks, into regions whose chunks hold about this many points."""
+        budget, found = max(1, points // math.prod(self.store.chunks.values())), {}
+        for axis in reversed(self.store.axes):
+            starts = cuts(self.picks[axis], self.store.chunks[axis])
+            found[axis] = [*starts[:-1:budget], starts[-1]]
+            budget = max(1, budget // (len(starts) - 1))
+        return dict(reversed(found.items()))
+
+    def regions(self, points: int) -> Iterator[Region]:
+        """In the order of a table's rows."""
+        return regions_of(self.edges(points))
+
+    def read(self, *quantities: Quantity) -> list[NDArray[Any]]:
+        """Each quantity over its `dims`."""
+        results = [np.empty(self.shape(quantity), quantity.dtype) for quantity in quantities]
+        edges = self.edges(_BLOCK_POINTS)
+        for axis in edges:
+            # A block is read as one box, which must not take in the chunks between scattered picks.
+            if axis == "direction" or not isinstance(self.picks[axis], range):
+                edges[axis] = cuts(self.picks[axis], self.store.chunks[axis])
+        for region in regions_of(edges):
+            block = Block(self.store, self.part(region).picks)
+            for quantity, result in zip(quantities, results, strict=True):
+                values = quantity.compute(block)
+                for i, axis in enumerate(quantity.axes, len(region)):
+                    if self.length(axis) < values.shape[i]:
+                        values = values.take(np.asarray(self.picks[axis]), i)
+                result[tuple(region.values())] = values
+        return results
+
+
+def regions_of(edges: Mapping[str, list[int]]) -> Iterator[Region]:
+    for parts in product(*([slice(*ends) for ends in pairwise(along)] for along in edges.values())):
+        yield dict(zip(edges, parts, strict=True))
+
+
+def axis_named(store: Store, name: str, axes: Sequence[str], option: str) -> str:
+    """The axis that a user means. Wavelength stands for frequency."""
+    known = {axis.lower(): axis for axis in axes}
+    word = name.strip().lower()
+    if found := (known | {axis: axis for axis in axes}).get(name.strip()) or known.get(word):
+        return found
+    if alias := known.get({"wavelength": "frequency", "θ": "theta", "φ": "phi"}.get(word, "")):
+        return alias
+    guess = suggestion(word, [*axes, "wavelength"])
+    listing = f"{guess} The axes are {', '.join(axes)}" if guess.endswith("?") else guess
+    raise InputError(f"{store.location}, {option} {name}: there is no such axis; {listing}")
+
+
+def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> Selection:
+    extra = {axis: values for quantity in quantities for axis, values in quantity.axes.items()}
+    picks: dict[str, Pick] = {axis: range(length) for axis, length in store.lengths.items()}
+    picks |= {axis: range(len(values)) for axis, values in extra.items()}
+    free, by_wavelength, named = {axis: len(pick) > 1 for axis, pick in picks.items()}, store.by_wavelength, set()
+    for name, written in (at or {}).items():
+        axis = axis_named(store, name, list(picks), "--at")
+        if axis in named:
+            raise InputError(f"{store.location}, --at {name}: {axis} is given twice; keep one")
+        named.add(axis)
+        if inverse := axis == "frequency" and name.strip().lower() == "wavelength":
+            by_wavelength = True
+        ruler = Ruler(axis, extra[axis]) if axis in extra else Ruler.of(store, axis, inverse)
+        picks[axis], is_single = pick_on(store, ruler, written)
+        free[axis] = not is_single
+    return Selection(store, picks, extra, tuple(axis for axis in picks if free[axis]), by_wavelength)
+
+
+def pick_on(store: Store, ruler: Ruler, written: Any) -> tuple[Pick, bool]:
+    try:
+        return ruler.pick(written)
+    except ValueError as error:
+        raise InputError(f"{store.location}, --at {ruler.name}={written}: {error}") from None
