@@ -1,6 +1,7 @@
 """Reads the rows of a table into columns, a block at a time, and remembers the line of each."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
@@ -67,7 +68,8 @@ class Grid:
         return ["" if np.isnan(value) else f"{value:g}" for value in found], codes
 
 
-def read_grid(excerpt: Excerpt) -> Grid:
+def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
+    """`skipped` are the numbers of lines among the rows that the caller has read already."""
     dialect = find_dialect(excerpt)
     grid, width = Grid(excerpt.path, dialect), len(dialect.header)
     kinds: list[type] = []
@@ -82,6 +84,7 @@ def read_grid(excerpt: Excerpt) -> Grid:
     for first, block in dialect.body.blocks():
         lines = block.split("\n")
         kept = [i for i, line in enumerate(lines) if line[:1].isdigit() or not (is_empty(line) or is_comment(line))]
+        kept = [i for i in kept if i + first not in skipped] if skipped else kept
         if not kept:
             continue
         rows, numbers = [lines[i] for i in kept], np.array(kept) + first

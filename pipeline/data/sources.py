@@ -1,50 +1,178 @@
 """A job's [[data]]: the files that it names, and the samples in them."""
 
-import glob
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ...solver.polarization import POLARIZATIONS
+from ...solver.incidence import DIRECTIONS
 from ...solver.samples import Samples
+from ..errors import suggestion
+from ..jobs.document import choice
 from ..jobs.file import JobFile
 from ..jobs.laws import Surroundings
-from ..text import read_text
-from .dialect import Excerpt
-from .grid import read_grid
-from .readers import samples
+from ..units import counted
+from . import hints
+from .dialect import fail
+from .formats import read_export
+from .frequencies import merge_frequencies
+from .library import join_cells
+from .options import Options, parse_options, parse_period
+from .pairing import pair_curves
+from .patterns import find_files
+from .placement import Placed, place_trace
+from .ports import HIGHER, map_ports
+from .reports import describe
+from .traces import Export, Trace, gathered
+from .variables import add_outside_variables, selected, with_angles
 
 
 @dataclass
 class Data:
     samples: Samples
-    parameter_units: dict[str, str]
+    parameter_units: dict[str, str]  # "m", "deg", "Hz" or ""
     files: list[Path]
-    reports: dict[str, str]
+    reports: dict[str, str]  # for each file: its format, band, angles, ports, and what was assumed
     warnings: list[str]
 
 
+@dataclass
+class _Source:
+    """One [[data]] table as it is read."""
+
+    options: Options
+    exports: list[Export] = field(default_factory=list)
+    placed: list[tuple[Path, Placed]] = field(default_factory=list)
+    into_higher: list[Trace] = field(default_factory=list)
+    seen: dict[str, set[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
 def data_files(file: JobFile) -> list[Path]:
-    if not file.sections.data:
-        (file.root / "extract").fail('has no data to fit; add [[data]] with path = "samples.csv"')
-    found = set()
-    for i, table in enumerate(file.sections.data):
-        place = file.root / "data" / i / "path"
-        matches = glob.glob(str(place.resolve(table.get("path", ""))))  # noqa: PTH207
-        if not matches:
-            place.fail(f"no file matches {table['path']}; paths are relative to the job file")
-        found.update(map(Path, matches))
-    return sorted(found)
+    """Every file that the job's [[data]] match. None is opened."""
+    return sorted({path for o in _tables(file) for path in find_files(o.patterns, o.place / "path").files})
 
 
 def read_data(file: JobFile, media: Surroundings) -> Data:
-    files, parts = data_files(file), []
-    for path in files:
-        for t in samples.read(read_grid(Excerpt(path, read_text(path, 10**9)))).traces:
-            (far, out), (lit, into), n = t.out.split(), t.into.split(), len(t.value)
-            codes = lit == "back", lit == far, POLARIZATIONS.index(out), POLARIZATIONS.index(into)
-            angles = t.variables["theta"].values, t.variables["phi"].values
-            std = np.full(n, np.nan) if t.std is None else t.std
-            parts.append(Samples(t.frequency, *angles, *(np.full(n, c, np.int8) for c in codes), t.value, std))
-    return Data(Samples.join(parts), {}, files, {path.name: "sample table" for path in files}, [])
+    tables = _tables(file)
+    period = parse_period(file.sections.extract and file.sections.extract.period, file.root / "extract" / "period")
+    for options in tables:
+        options.period = options.period or period
+    return read_tables(tables, media)
+
+
+def _tables(file: JobFile) -> list[Options]:
+    if not file.sections.data:
+        (file.root / "extract").fail('there are no data to fit; add [[data]] with a key such as path = "runs/*.s4p"')
+    return [parse_options(table, file.root / "data" / i) for i, table in enumerate(file.sections.data)]
+
+
+def read_tables(tables: list[Options], media: Surroundings) -> Data:
+    sources = [_read(options) for options in tables]
+    merge_frequencies([export for source in sources for export in source.exports])
+    reports: dict[str, str] = {}
+    for number, source in enumerate(sources, 1):
+        for export in source.exports:
+            label = _label(export.path, source.options)
+            reports[f"{label} ({number})" if label in reports else label] = _place(export, source, media)
+        _require_samples(source)
+    warnings = [warning for source in sources for warning in _warnings(source, media)]
+    library = join_cells([entry for source in sources for entry in source.placed])
+    if library.report:
+        reports["library"] = library.report
+    files = sorted({export.path for source in sources for export in source.exports})
+    return Data(library.samples, library.units, files, reports, warnings + library.warnings)
+
+
+def _read(options: Options) -> _Source:
+    source, matches = _Source(options), find_files(options.patterns, options.place / "path")
+    if matches.near:
+        source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
+    for path, in_name in matches.files.items():
+        source.exports.append(export := read_export(path, options))
+        add_outside_variables(export, in_name, options)
+    pair_curves(source.exports, options)
+    for export in source.exports:
+        if not export.traces and not export.completes:
+            fail(export.path, 0, "it holds no S-parameter that can be used; export re and im, or magnitude and phase")
+        export.traces = gathered(export.traces)
+    return source
+
+
+def _place(export: Export, source: _Source, media: Surroundings) -> str:
+    """Adds the file's samples to the source, and returns its report."""
+    options = source.options
+    if not export.traces and export.completes:
+        return f"{export.format}; the other part of {export.completes.name}"
+    ports, placed = map_ports(export, options), []
+    place = options.place / "select" / "direction"
+    directions = [choice(word, DIRECTIONS, place, "direction") for word in options.select.get("direction", DIRECTIONS)]
+    options.used.add("direction")
+    for trace in export.traces:
+        out, into = ports[trace.out], ports[trace.into]
+        if not into.is_used or DIRECTIONS[into.side == "back"] not in directions:
+            continue
+        if trace.into in export.unlit:
+            export.leave_out(f"light into port {trace.into}, whose entries are all zero")
+            continue
+        trace = selected(with_angles(trace, export, options), options, source.seen)
+        if not out.is_used:
+            source.into_higher += [trace] if out.polarization == HIGHER else []
+        elif media.grounded and "back" in (out.side, into.side):
+            _require_opaque(export, trace, out.side != into.side, all(p.side != "front" for p in ports.values()))
+        elif entry := place_trace(trace, out, into, export, options, media):
+            placed.append(entry)
+    source.placed += [(export.path, entry) for entry in placed]
+    export.traces = []
+    return describe(export, ports, placed, options, media)
+
+
+def _require_opaque(export: Export, trace: Trace, is_transmission: bool, only_back: bool) -> None:
+    if only_back:
+        fix = 'if it is the lit one, add a key such as ports = { Zmax = "front" } to [[data]]'
+        fail(export.path, 0, f"its only port is on the back, where [media] has a perfect conductor; {fix}")
+    if is_transmission and np.abs(trace.value).max(initial=0) > 0.03:
+        fail(export.path, 0, 'light passes through, but [media] has back = "pec"; correct one of them')
+    export.leave_out("the back, which is a perfect conductor")
+
+
+def _require_samples(source: _Source) -> None:
+    options, seen = source.options, source.seen
+    for name in sorted(options.select.keys() - options.used):
+        fix = suggestion(name, seen) if seen else "remove it"
+        (options.place / "select" / name).fail(f"the data have no variable called {name}; {fix}")
+    if source.placed:
+        return
+    offered = [f"{name} is {', '.join(sorted(values)[:12])}" for name, values in seen.items() if values]
+    reasons = [reason for export in source.exports for reason in export.left_out][:1]
+    if options.select and not reasons and not options.band:
+        (options.place / "select").fail(f"matches no sample; {'; '.join(offered) or 'remove it'}")
+    cause = f"after leaving out {reasons[0]}" if reasons else "by band, select and ports"
+    options.place.fail(f"no sample of {source.exports[0].path.name} is left {cause}; check those keys and [media]")
+
+
+def _warnings(source: _Source, media: Surroundings) -> list[str]:
+    options, placed = source.options, [entry for _, entry in source.placed]
+    by_text: dict[str, list[Path]] = {}
+    for export in source.exports:
+        for warning in [*export.warnings, *(f"left out {what}." for what in export.left_out)]:
+            by_text.setdefault(warning, []).append(export.path)
+    native = all(export.native for export in source.exports)
+    with np.errstate(all="ignore"):  # absurd values are the fit's to flag
+        found = list(hints.convention_hints(placed, options, media, native))
+        if options.period:
+            found += hints.diffraction_warning(placed, options.period, media)
+        else:
+            found += hints.higher_mode_warning(source.into_higher)
+    by_text |= {text: [export.path for export in source.exports] for text in found}
+    return source.warnings + [f"{_some(paths)}: {text}" for text, paths in by_text.items()]
+
+
+def _some(paths: list[Path]) -> str:
+    return paths[0].name + (f" and {counted(len(paths) - 1, 'other file')}" if len(paths) > 1 else "")
+
+
+def _label(path: Path, options: Options) -> str:
+    folder = options.place.path.parent
+    return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else os.fspath(path)

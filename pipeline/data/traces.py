@@ -1,7 +1,10 @@
 """What every reader returns: a file's curves as it states them, before any convention is applied."""
 
 import re
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
-from ..units import UNITS, parse_real, plain
+from ..units import UNITS, format_span, parse_real, plain
 
 _STORED_UNITS = {"frequency": "Hz", "length": "m", "angle": "deg"}
 KINDS = {unit: kind for kind, unit in _STORED_UNITS.items()} | {"": "number"}
+_PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "k": 1e3}
+_PREFIXED = re.compile("([fpnuk])(?:f|h|ohm|v|s)")
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,14 @@ class Variable:
 
     values: Real
     unit: str = ""  # "m", "deg", "Hz", or none where the file gives none
+    text: str = ""  # in place of a number, such as a material's name
+
+    def collapsed(self) -> "Variable":
+        return replace(self, values=np.array(self.values.flat[0])) if np.ptp(self.values) == 0 else self
+
+    def described(self) -> str:
+        found = np.unique(self.values)
+        return self.text or format_span(found[0], found[-1], len(found), self.unit)
 
 
 @dataclass(frozen=True)
@@ -42,23 +55,73 @@ class Trace:
         return Trace(self.out, self.into, self.frequency[rows], self.value[rows], variables, std)
 
 
+@dataclass(frozen=True)
+class Curve:
+    """One real part of an entry, such as its phase, before it has met the other."""
+
+    out: str
+    into: str
+    part: str
+    frequency: Real
+    values: Real
+    variables: dict[str, Variable]
+    name: str
+    line: int
+    run: str = ""
+    std: Real | None = None
+
+
 @dataclass
 class Export:
     path: Path
     format: str
-    traces: list[Trace]
+    traces: list[Trace] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    completes: Path | None = None  # the file that holds the other part of its curves
     port_names: dict[str, str] = field(default_factory=dict)  # the tool's name for a port that goes by a number
     lit_angles: bool = False  # θ is measured in the lit medium, and not always in the front one
     native: bool = False  # the format is ours, so its conventions are known
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     guide_width: float | None = None  # of the waveguide that the file's propagation constants point to
+    left_out: list[str] = field(default_factory=list)
+    unlit: set[str] = field(default_factory=set)  # ports that the file lists, but that were never excited
+
+    def assume(self, note: str) -> None:
+        if note not in self.assumed:
+            self.assumed.append(note)
+
+    def leave_out(self, what: str) -> None:
+        if what not in self.left_out:
+            self.left_out.append(what)
+
+
+def gathered(traces: list[Trace]) -> list[Trace]:
+    """One trace for each entry, so that the work on a file of many short sweeps is done on long arrays."""
+    groups: dict[Hashable, list[Trace]] = {}
+    for trace in traces:
+        kinds = sorted((name, variable.unit, variable.text) for name, variable in trace.variables.items())
+        groups.setdefault((trace.out, trace.into, trace.std is None, *kinds), []).append(trace)
+    return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
+
+
+def _joined(group: list[Trace]) -> Trace:
+    first, variables = group[0], {}
+    for name, variable in first.variables.items():
+        parts = [trace.variables[name].values for trace in group]
+        if not (variable.text or all(part.ndim == 0 and part == variable.values for part in parts)):
+            parts = [np.full(len(trace.value), part) for trace, part in zip(group, parts, strict=True)]
+            variable = replace(variable, values=np.concatenate(parts))
+        variables[name] = variable
+    frequency, value = (np.concatenate([getattr(trace, key) for trace in group]) for key in ("frequency", "value"))
+    std = None if first.std is None else np.concatenate([trace.std for trace in group if trace.std is not None])
+    return Trace(first.out, first.into, frequency, value, variables, std)
 
 
 def variable_name(written: str) -> str:
     """Lower-case letters, digits and underscores: a name for an axis, and for a key of the job."""
     written = written.strip().lower().replace("θ", "theta").replace("φ", "phi").replace("ϕ", "phi")
-    name = re.sub(r"\W+", "_", written).strip("_")
+    name = re.sub(r"\W+", "_", written).strip("_")[:80]
     return f"p_{name}" if name[:1].isdigit() else name
 
 
@@ -79,18 +142,29 @@ def scaled(values: Real, size: float) -> Real:
     return np.array([float(f"{value * size:.15g}") for value in different.tolist()])[codes].reshape(values.shape)
 
 
-def parse_variable(written: object) -> Variable | None:
-    """A value such as 6, "40deg" or "0.1 mm". A unit that is no length, angle or frequency is dropped."""
-    number = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
-    match = re.fullmatch(rf"({number})([a-z°%]*)", plain(str(written))[:100])
-    if not match or isinstance(written, bool):
-        return None
-    unit = known_unit(match[2])
-    try:
-        value = parse_real(match[1].replace(",", ".") + (match[2] if unit else ""), KINDS[unit[1] if unit else ""])
-    except ValueError:
-        return None
-    return Variable(np.array(value), unit[1] if unit else "")
+def parse_variable(written: object) -> Variable:
+    """A value such as 6, "40deg" or "0.1 mm". A unit that is no length, angle or frequency leaves a plain number."""
+    return _parse_variable(str(written).strip(" \t'\"")[:200])
+
+
+@lru_cache(maxsize=4096)
+def _parse_variable(text: str) -> Variable:
+    match = re.fullmatch(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?)\[?([a-z°%]*)\]?", plain(text), re.A)
+    if match:
+        unit = known_unit(match[2])
+        stored = unit[1] if unit else ""
+        with suppress(ValueError):
+            number = parse_real(match[1].replace(",", ".") + (match[2] if unit else ""), KINDS[stored])
+            if not unit and (prefixed := _PREFIXED.fullmatch(match[2])):  # 500fF and 1pF are values of one axis
+                number = float(f"{number * _PREFIXES[prefixed[1]]:.15g}")
+            return Variable(np.array(number), stored)
+    return Variable(np.array(np.nan), text=text or "nothing")
+
+
+def parameter_list(text: str) -> dict[str, Variable]:
+    """From CST's "w=6; phi=0; theta=40"."""
+    pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", text))
+    return {variable_name(name): parse_variable(value) for name, found, value in pairs if found and variable_name(name)}
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -11,7 +11,9 @@ from ....solver.samples import COEFFICIENTS
 from ...errors import suggestion
 from ..frequencies import column_frequencies
 from ..grid import Grid
-from ..traces import Export, Trace, column_variable, split_unit, variable_name
+from ..options import Options
+from ..settings import swept_variables
+from ..traces import Export, Trace, column_variable, known_unit, split_unit, variable_name
 
 COLUMNS = ("frequency_hz", "theta_deg", "phi_deg", "direction", "coefficient", "pol_out", "pol_in", "re", "im")
 _WORDS = {"direction": DIRECTIONS, "coefficient": COEFFICIENTS, "pol_out": POLARIZATIONS, "pol_in": POLARIZATIONS}
@@ -22,7 +24,7 @@ def recognizes(grid: Grid) -> bool:
     return len(names & set(_WORDS)) >= 2 or len(names & {*COLUMNS, "wavelength_nm"}) >= 5
 
 
-def read(grid: Grid) -> Export:
+def read(grid: Grid, options: Options) -> Export:
     columns: dict[str, int] = {}
     units: dict[str, str] = {}
     for i, written in enumerate(grid.header):
@@ -30,7 +32,7 @@ def read(grid: Grid) -> Export:
         name = re.sub("^(stdev|std_dev|stddev)$", "std", variable_name(name))
         if name in columns:
             grid.fail(f"two columns give {name}; remove one")
-        if name and not name.startswith("unnamed"):  # the row numbers that pandas writes
+        if name:
             columns[name], units[name] = i, unit
     if "frequency" in columns and "wavelength" in columns:
         columns.pop("wavelength")
@@ -40,7 +42,7 @@ def read(grid: Grid) -> Export:
             needed = needed.replace("_hz", "_hz (or wavelength_nm)")
             grid.fail(f"the column {needed} is missing; a sample table's header is {','.join(COLUMNS)}")
 
-    frequency = column_frequencies(grid, columns.pop(band), units[band], band)
+    frequency = column_frequencies(grid, columns.pop(band), units[band] or options.frequency_unit, band)
     value = grid.reals(columns.pop("re")) + 1j * grid.reals(columns.pop("im"))
     std = grid.reals(columns.pop("std"), gaps=True) if "std" in columns else None
     if std is not None and (std <= 0).any():
@@ -49,21 +51,22 @@ def read(grid: Grid) -> Export:
         grid.fail("the frequency must be positive; correct or remove the row", int(frequency.argmin()))
     entry = np.ravel_multi_index([_codes(grid, columns.pop(name), name) for name in _WORDS], (2, 2, 4, 4))
 
-    export = Export(grid.path, "sample table", [], lit_angles=True, native=True)
-    variables = {}
-    for name, i in columns.items():
-        if name in ("theta", "phi") or not (i in grid.words or np.isnan(grid.columns[i]).all()):
-            variables[name] = column_variable(grid.reals(i), units[name])
-        elif i in grid.words:
-            export.assumed.append(f"{grid.name(i)} is a remark")
-    if (steep := np.abs(variables["theta"].values) > 90).any():
+    angles = {}
+    for name in ("theta", "phi"):
+        if (known_unit(units[name] or "deg") or (1, ""))[1] != "deg":
+            grid.fail(f"{grid.name(columns[name])} is not in degrees or radians; head it {name}_deg")
+        angles[name] = column_variable(grid.reals(columns[name]), units[name] or "deg")
+    if (steep := np.abs(angles["theta"].values) > 90).any():
         grid.fail("θ must lie between −90 and 90 degrees; correct the row", int(steep.argmax()))
 
+    export = Export(grid.path, "sample table", lit_angles=True, native=True)
+    spare = [i for name, i in columns.items() if name not in angles]
+    variables, kept = swept_variables(grid, spare, angles, [frequency, entry], export, options)
     whole = Trace("", "", frequency, value, variables, std)
-    for code in np.unique(entry):
+    for code in np.unique(entry[kept]):
         backward, reflected, out, into = np.unravel_index(code, (2, 2, 4, 4))
         lit, far = ("back", "front") if backward else ("front", "back")
-        rows = whole[entry == code]
+        rows = whole[kept & (entry == code)]
         ports = f"{lit if reflected else far} {POLARIZATIONS[out]}", f"{lit} {POLARIZATIONS[into]}"
         export.traces.append(Trace(*ports, rows.frequency, rows.value, rows.variables, rows.std))
     return export

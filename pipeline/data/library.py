@@ -1,0 +1,93 @@
+"""Decides which of the data's parameters make it a library of cells."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...solver.samples import Samples
+from ..units import counted, format_span
+from .dialect import fail
+from .placement import Placed
+from .settings import row_codes
+
+CELL_LIMIT = 1_000_000
+
+# Names that a store or a sample table uses for something else.
+_TAKEN = {"frequency", "wavelength", "component", "direction", "kt", "pol_out", "pol_in", "coefficient", "re", "im"}
+_TAKEN |= {"std", "chi", "chi_std", "residual", "held_out_error", "converged", "identifiable", "ambiguous", "passive"}
+
+
+@dataclass
+class Library:
+    samples: Samples
+    units: dict[str, str] = field(default_factory=dict)
+    report: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
+    """One table, with a column for each parameter that varies on its own."""
+    units = {}
+    for name in dict.fromkeys(name for _, entry in placed for name in entry.parameters):
+        having = [(path, entry.trace.variables[name]) for path, entry in placed if name in entry.trace.variables]
+        path, first = having[0]
+        start = first.values.flat[0]
+        differing = next(
+            (
+                (other, variable)
+                for other, variable in having
+                if variable.text != first.text
+                or not (variable.text or (np.abs(variable.values - start) <= 1e-9 * abs(start)).all())
+            ),
+            None,
+        )
+        if differing is None:
+            continue
+        ignore = f'or ignore = ["{name}"] if it doesn\'t change the cell'
+        for other, variable in having:
+            if variable.text:
+                fix = f'add select = {{ {name} = "{variable.text}" }} to [[data]], {ignore}'
+                fail(other, 0, f"{name} varies among the data but is no number, so it can't be an axis; {fix}")
+            if variable.unit != first.unit:
+                both = f"{name} is {variable.described()} here but {first.described()} in {path.name}"
+                fail(other, 0, f"{both}, in units that can't be compared; select a value in each [[data]], {ignore}")
+        if lacking := next((other for other, entry in placed if name not in entry.trace.variables), None):
+            fix = f"give its value with parameters = {{ {name} = … }} in [[data]], {ignore}"
+            fail(lacking, 0, f"it doesn't give {name}, which varies in {differing[0].name}; {fix}")
+        units[name] = first.unit
+
+    samples = Samples.join([entry.samples(list(units)) for _, entry in placed])
+    if not units:
+        return Library(samples)
+    values, codes, notes = {}, {}, []
+    for name in units:
+        found, inverse = np.unique(samples.parameters[name], return_inverse=True)
+        values[name], merged = np.unique([float(f"{value:.10g}") for value in found], return_inverse=True)
+        codes[name] = merged[inverse]
+    # Tools list derived parameters too. As axes they would make a grid that is empty off its diagonal.
+    cells = np.unique(row_codes(*codes.values()), return_index=True)[1]
+    for name in sorted(units, key=lambda name: (len(values[name]), list(units).index(name)), reverse=True):
+        others = [other for other in codes if other != name]
+        if others and row_codes(*(codes[other][cells] for other in others)).max() + 1 == len(cells):
+            del codes[name]
+            notes.append(name)
+    if np.prod([float(len(values[name])) for name in codes]) > CELL_LIMIT:
+        fail(placed[0][0], 0, f"{', '.join(codes)} span over {CELL_LIMIT:,} cells, the limit; select or ignore some")
+
+    axes = {name: f"cell_{name}" if name in _TAKEN else name for name in codes}
+    samples = replace(samples, parameters={axes[name]: values[name][codes[name]] for name in codes})
+    spans = [f"{axes[n]} {format_span(values[n][0], values[n][-1], len(values[n]), units[n])}" for n in codes]
+    report = f"{counted(len(cells), 'cell')}: {'; '.join(spans)}"
+    report += f" ({', '.join(sorted(notes))} can be told from these)" if notes else ""
+    library = Library(samples, {axes[name]: units[name] for name in codes}, report)
+
+    forward = samples.direction == samples.direction[0]
+    angles = row_codes(samples.theta[forward], samples.phi[forward])
+    for name in codes:
+        if angles.max() and row_codes(angles, codes[name][forward]).max() == angles.max():
+            library.warnings.append(
+                f"{name} changes with the angle, and each of its values is fitted as a cell of its own. "
+                f'If it is not part of the geometry, add ignore = ["{name}"] to [[data]].'
+            )
+    return library

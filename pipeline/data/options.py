@@ -1,0 +1,166 @@
+"""The keys of a [[data]] table."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...solver.incidence import DIRECTIONS
+from ...solver.media import C0
+from ..jobs.document import Place, Section, choice, validated
+from ..units import parse_real, plain, unit_size
+from .traces import Variable, known_unit, parse_variable, variable_name
+
+SIDES = ("front", "back")
+
+
+class DataSection(Section):
+    path: Any
+    theta: Any = None
+    phi: Any = None
+    theta_medium: str | None = None
+    cutoff: Any = None
+    waveguide_width: Any = None
+    front_plane: Any = 0
+    back_plane: Any = 0
+    ports: Any = None
+    polarization: str | None = None
+    time_convention: str | None = None
+    flip_sign: Any = None
+    frequency_unit: str | None = None
+    phase_unit: str | None = None
+    columns: dict[str, Any] | None = None
+    direction: str | None = None
+    worksheet: str | None = None
+    band: Any = None
+    select: dict[str, Any] | None = None
+    parameters: dict[str, Any] | None = None
+    ignore: Any = None
+    period: Any = None
+
+
+@dataclass
+class Options:
+    place: Place
+    patterns: list[str]
+    angles: dict[str, float | str] = field(default_factory=dict)  # degrees, or the name of the file's variable
+    theta_medium: str | None = None
+    cutoff: float | None = None  # Hz, of the empty guide
+    planes: tuple[float, float] = (0, 0)
+    ports: Any = None
+    polarization: str | None = None
+    conjugate: bool | None = None
+    flips: set[tuple[str, str]] = field(default_factory=set)
+    frequency_unit: str = ""
+    phase_unit: str = ""
+    columns: dict[str, Any] | None = None
+    direction: str | None = None
+    worksheet: str | None = None
+    band: tuple[float, float] | None = None
+    select: dict[str, list[Any]] = field(default_factory=dict)
+    parameters: dict[str, Variable] = field(default_factory=dict)
+    ignore: set[str] = field(default_factory=set)
+    period: tuple[float, float] | None = None
+    used: set[str] = field(default_factory=set)  # the names in `select` that some file has
+
+
+def parse_options(table: dict[str, Any], place: Place) -> Options:
+    section = validated(DataSection, table, place)
+    options = Options(place, _texts(section.path, place / "path", '"runs/*.s4p"'))
+    if not options.patterns:
+        (place / "path").fail("is empty; name a file")
+
+    def quantity(key: str, kind: str) -> float:
+        with (place / key).blamed():
+            return parse_real(getattr(section, key), kind)
+
+    def one_of(key: str, known: tuple[str, ...]) -> str | None:
+        written = getattr(section, key)
+        return None if written is None else choice(written, known, place / key, key.replace("_", " "))
+
+    for key in ("theta", "phi"):
+        if isinstance(written := getattr(section, key), str) and re.match(r"\s*\$?[^\W\d]", written):
+            options.angles[key] = variable_name(written)
+        elif isinstance(written, list):
+            (place / key).fail(f"takes one angle; for one in each file's name, write {{{key}}} in path")
+        elif written is not None:
+            options.angles[key] = quantity(key, "angle")
+    given = [key for key in ("theta", "cutoff", "waveguide_width") if getattr(section, key) is not None]
+    if len(given) > 1:
+        (place / given[1]).fail(f"takes the place of {given[0]}; remove one of them")
+    for key, kind in (("cutoff", "frequency"), ("waveguide_width", "length")):
+        if key in given:
+            if (value := quantity(key, kind)) <= 0:
+                (place / key).fail(f"must be positive, not {value:g}")
+            options.cutoff = value if key == "cutoff" else C0 / (2 * value)
+
+    options.planes = quantity("front_plane", "length"), quantity("back_plane", "length")
+    options.theta_medium = one_of("theta_medium", (*SIDES, "lit"))
+    options.polarization = one_of("polarization", ("TM", "TE"))
+    options.direction = one_of("direction", DIRECTIONS)
+    options.ports, options.columns, options.worksheet = section.ports, section.columns, section.worksheet
+    if section.ports is not None and section.polarization is not None:
+        (place / "polarization").fail("says what ports already says; remove one of them")
+    if section.time_convention is not None:
+        options.conjugate = _is_conjugate(section.time_convention, place / "time_convention")
+    known = tuple(f"{where} {pol}" for where in (*SIDES, "reflected") for pol in ("TM", "TE"))
+    for flip in _texts(section.flip_sign, place / "flip_sign", '"back TM"'):
+        where, pol = choice(" ".join(flip.split()), known, place / "flip_sign", "mode").split()
+        options.flips.add((where, pol))
+    if section.frequency_unit is not None:
+        if (known_unit(section.frequency_unit) or (1, ""))[1] not in ("Hz", "m"):
+            (place / "frequency_unit").fail('should be a unit of frequency or of wavelength, such as "GHz" or "nm"')
+        options.frequency_unit = section.frequency_unit
+    if section.phase_unit is not None:
+        with (place / "phase_unit").blamed():
+            in_degrees = unit_size(plain(section.phase_unit).replace("radians", "rad"), "angle") == 1
+        options.phase_unit = "deg" if in_degrees else "rad"
+    options.band = _band(section.band, place / "band")
+    options.period = parse_period(section.period, place / "period")
+    options.ignore = {variable_name(name) for name in _texts(section.ignore, place / "ignore", '"mesh_pass"')}
+    for name, value in (section.select or {}).items():
+        options.select[variable_name(name)] = value if isinstance(value, list) else [value]
+    for name, value in (section.parameters or {}).items():
+        if (variable := parse_variable(value)).text or not variable_name(name):
+            (place / "parameters" / name).fail('should be one number, or one with a unit, such as "0.4 mm"')
+        options.parameters[variable_name(name)] = variable
+    return options
+
+
+def parse_period(written: Any, place: Place) -> tuple[float, float] | None:
+    if written is None:
+        return None
+    with place.blamed():
+        lengths = [parse_real(value, "length") for value in (written if isinstance(written, list) else [written])]
+    if len(lengths) not in (1, 2) or min(lengths) <= 0:
+        place.fail('should be one positive length, or two for x and y, such as ["6 mm", "8 mm"]')
+    return lengths[0], lengths[-1]
+
+
+def _texts(written: Any, place: Place, example: str) -> list[str]:
+    listed = [] if written is None else written if isinstance(written, list) else [written]
+    if not all(isinstance(item, str) for item in listed):
+        place.fail(f"should be text in quotes, such as {example}, or a list of such")
+    return listed
+
+
+def _is_conjugate(written: str, place: Place) -> bool:
+    spelled = re.sub(r"[(){}^*·\\]|^e(xp)?", "", plain(written)).replace("omega", "w").replace("ω", "w")
+    if match := re.fullmatch(r"([+-]?)[ij](?:wt)?", spelled):
+        return match[1] == "-"
+    place.fail(f'unknown time convention {written!r}; use "exp(+jwt)" or "exp(-iwt)"')
+
+
+def _band(written: Any, place: Place) -> tuple[float, float] | None:
+    if written is None:
+        return None
+    if not isinstance(written, list) or len(written) != 2:
+        place.fail('should be two frequencies or two wavelengths, such as ["8 GHz", "12 GHz"]')
+    ends = []
+    for end in written:
+        is_wavelength = isinstance(end, str) and plain(end).endswith("m")
+        with place.blamed():
+            value = parse_real(end, "length" if is_wavelength else "frequency")
+        if value < 0 or (is_wavelength and value == 0):
+            place.fail(f"must be positive, not {end}")
+        ends.append(C0 / value if is_wavelength else value)
+    return min(ends), max(ends)

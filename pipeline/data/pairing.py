@@ -1,0 +1,127 @@
+"""Joins real curves into complex traces: re with im, and a magnitude with its phase, within a file or across files."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from ...solver.arrays import Complex, Real
+from .dialect import fail
+from .options import Options
+from .traces import Curve, Export, Trace
+
+_PHASES = ("deg", "rad", "phase")
+_MAGNITUDES = ("mag", "db", "db10", "power")
+
+Group = list[tuple[Export, Curve]]
+
+
+def pair_curves(exports: list[Export], options: Options) -> None:
+    """Turns each export's curves into traces. A trace from two files goes to the first."""
+    left: Group = []
+    for export in exports:
+        _settle_phase_unit(export, options)
+        left += _pair([(export, curve) for curve in export.curves])
+        export.curves = []
+    if left := _pair(left):
+        _refuse(*left[0], left)
+
+
+def _key(curve: Curve) -> Hashable:
+    variables = sorted((n, v.text or (hash(v.values.tobytes()), v.unit)) for n, v in curve.variables.items())
+    return curve.out, curve.into, curve.run, tuple(variables), hash(curve.frequency.tobytes())
+
+
+def _pair(curves: Group) -> Group:
+    """Returns the curves that have no partner."""
+    groups: dict[Hashable, Group] = {}
+    for export, curve in curves:
+        groups.setdefault(_key(curve), []).append((export, curve))
+    left: Group = []
+    for group in groups.values():
+        kinds = (("re",), ("im",)), (_MAGNITUDES, _PHASES)
+        for kind in kinds:
+            firsts, seconds = ([entry for entry in group if entry[1].part in parts] for parts in kind)
+            if firsts and seconds:
+                _require_one_each(firsts + seconds)
+                (export, first), (other, second) = firsts[0], seconds[0]
+                value = _value(export, first, second)
+                export.traces.append(Trace(first.out, first.into, first.frequency, value, first.variables, first.std))
+                if other is not export:
+                    other.completes = export.path
+                    export.assumed += [note for note in other.assumed if note not in export.assumed]
+                break
+        else:
+            left += group
+    return left
+
+
+def _require_one_each(group: Group) -> None:
+    seen: dict[str, Curve] = {}
+    for export, curve in group:
+        if not np.array_equal((first := seen.setdefault(curve.part, curve)).values, curve.values):
+            fail(
+                export.path,
+                curve.line,
+                f"{curve.name} is there twice (see line {first.line}) with other values, and nothing says what was "
+                "swept; export it with its parameters, or each run to its own file with {name} in the path",
+            )
+
+
+def _value(export: Export, first: Curve, second: Curve) -> Complex:
+    if first.part == "re":
+        return first.values + 1j * second.values
+    if first.part in ("mag", "power") and (first.values < 0).any():
+        fail(
+            export.path,
+            first.line,
+            f"{first.name} is negative, so it is no magnitude; for dB, say so in its header or in columns",
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        size: Real = np.sqrt(first.values) if first.part == "power" else first.values
+        if first.part.startswith("db"):
+            size = 10 ** (size / (20 if first.part == "db" else 10))
+        return np.asarray(size * np.exp(1j * (np.radians(second.values) if second.part == "deg" else second.values)))
+
+
+def _settle_phase_unit(export: Export, options: Options) -> None:
+    bare = [curve for curve in export.curves if curve.part == "phase"]
+    if not bare:
+        return
+    unit = options.phase_unit
+    if not unit:
+        # Small phases could be either, and so could unwrapped ones. One turn of degrees can't be mistaken.
+        reach = max(np.abs(curve.values).max(initial=0) for curve in bare)
+        if not export.format.startswith("CST") and not 60 <= reach <= 360:
+            fail(
+                export.path,
+                bare[0].line,
+                f'{bare[0].name} could be in degrees or radians; add phase_unit = "deg" or "rad" to [[data]]',
+            )
+        unit = "deg"
+        export.assumed.append("phases are in degrees")
+    export.curves = [replace(curve, part=unit) if curve.part == "phase" else curve for curve in export.curves]
+
+
+def _refuse(export: Export, curve: Curve, left: Group) -> NoReturn:
+    partners = {"re": ("im",), "im": ("re",)}.get(curve.part, _PHASES if curve.part in _MAGNITUDES else _MAGNITUDES)
+    for where, other in left:
+        if (other.out, other.into) == (curve.out, curve.into) and other.part in partners:
+            (export, curve), (where, other) = sorted([(export, curve), (where, other)], key=lambda e: len(e[1].values))
+            fail(
+                export.path,
+                curve.line,
+                f"{curve.name} ({len(curve.values)} points) and {other.name} ({where.path.name}, line {other.line}, "
+                f"{len(other.values)} points) differ in their frequencies or parameters; if a file is cut off, "
+                "export it again",
+            )
+    if curve.part in _MAGNITUDES:
+        fail(
+            export.path,
+            curve.line,
+            f"{curve.name} is a magnitude with no phase, and a complex χ can't be found from magnitudes alone; "
+            "export the phase too (it may be a second file in path), or the real and imaginary parts",
+        )
+    missing = {"re": "imaginary part", "im": "real part"}.get(curve.part, "magnitude")
+    fail(export.path, curve.line, f"{curve.name} has no {missing} to go with it; export that too")

@@ -1,0 +1,125 @@
+"""Tables with an entry in each column: HFSS reports, and any other whose headers or column map say what is where."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ....solver.arrays import Flags, Real
+from ..frequencies import column_frequencies, is_band
+from ..grid import Grid
+from ..headers import Heading, parse_heading
+from ..options import Options
+from ..settings import row_codes, swept_variables
+from ..traces import Curve, Export, Trace, Variable, known_unit, split_unit, variable_name
+from .column_map import Layout, mapped_layout
+
+
+def read(grid: Grid, options: Options) -> Export:
+    layout = mapped_layout(grid, options) if options.columns is not None else Layout()
+    if not layout.entries:
+        layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
+    if not any(heading.part is not None for _, heading in layout.entries):
+        grid.fail(f"its headers don't say which columns hold T and R; {_map_example(grid)}")
+    export = Export(grid.path, _format(grid))
+    export.lit_angles = all(heading.into.startswith(("front ", "back ")) for _, heading in layout.entries)
+    if options.direction and not export.lit_angles:
+        (options.place / "direction").fail("is for columns named like T_TE_TE; for S-parameters, use ports")
+    if export.lit_angles and not options.direction and all(h.into.startswith("front") for _, h in layout.entries):
+        export.assume("light is forward")
+
+    taken = {i for i, _ in layout.entries} | layout.taken
+    bands = [i for i, name in enumerate(grid.header) if i not in taken and is_band(name)]
+    frequency = _frequencies(grid, layout, bands, options)
+    spare = [i for i in range(len(grid.header)) if i not in taken and i not in bands]
+    # Beside a column map, the columns of other entries are results and no variables.
+    spare = [i for i in spare if not parse_heading(grid.header[i])]
+    keys = [frequency] if frequency is not None else [np.zeros(len(grid.lines))]
+    variables, kept = swept_variables(grid, spare, layout.variables, keys, export, options)
+
+    for i, heading in layout.entries:
+        if heading.part is None:
+            export.leave_out(f"{grid.name(i)}, which is no plain part of an entry")
+            continue
+        if not heading.part and not grid.is_complex(i) and i not in grid.faults:
+            grid.fail(
+                f"{grid.name(i)} holds real numbers, and a complex χ can't be found from magnitudes with no phase; "
+                "if the phase or imaginary part is there, say where with [data.columns]"
+            )
+        values = grid.reals(i, True, heading.part.startswith("db")) if heading.part else grid.numbers(i, gaps=True)
+        own = dict(heading.variables)
+        points = _frequency_in_header(grid, own) if frequency is None else frequency
+        # HFSS leaves cells empty where a variation has other frequencies than the rest.
+        rows: Flags = kept & ~np.isnan(values)
+        trace = Trace(heading.out, heading.into, points, values, variables | own, layout.std.get(i))[rows]
+        if not len(trace.value):
+            export.leave_out(f"{grid.name(i)}, which is empty")
+        elif heading.part:
+            fields: Any = (trace.frequency, trace.value, trace.variables, grid.name(i), grid.dialect.header_line)
+            export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, heading.run, trace.std))
+        else:
+            export.traces.append(trace)
+    _require_whole_pairs(grid, layout.entries, kept)
+
+    if frequency is not None:
+        codes = row_codes(frequency, *(variable.values for variable in variables.values() if variable.values.ndim))
+        if len(np.unique(codes[kept])) < kept.sum():
+            export.warnings.append(
+                "rows repeat a frequency with no column to tell them apart, and count as repeated measurements. "
+                "If an angle or the geometry was swept, export it as a column."
+            )
+    return export
+
+
+def _frequencies(grid: Grid, layout: Layout, bands: list[int], options: Options) -> Real | None:
+    """None where each header has its own, as in a report over the angle."""
+    if layout.band is None:
+        if not bands:
+            if all(any(is_band(name) for name in heading.variables) for _, heading in layout.entries):
+                return None
+            grid.fail("no column is headed as the frequency; add [data.columns] with frequency = 1, its number or name")
+        # A column called f or lambda may be a length of the cell, so the plainest name wins.
+        column = min(bands, key=lambda i: ("freq" not in grid.header[i].lower(), not split_unit(grid.header[i])[1]))
+        bands[:] = [i for i in bands if i == column or len(variable_name(split_unit(grid.header[i])[0])) > 1]
+        layout.band = column, ""
+    column, unit = layout.band
+    written = split_unit(grid.header[column])[1]
+    unit = unit or (written if known_unit(written) else options.frequency_unit)
+    if options.frequency_unit and known_unit(options.frequency_unit) != known_unit(unit):
+        (options.place / "frequency_unit").fail(f"{grid.path.name} gives its unit as {unit}; remove this key")
+    return column_frequencies(grid, column, unit, "frequency", 'add frequency_unit = "GHz", or "nm", to [[data]]')
+
+
+def _frequency_in_header(grid: Grid, variables: dict[str, Variable]) -> Real:
+    variable = variables.pop(min(filter(is_band, variables), key=lambda name: "freq" not in name))
+    if variable.unit != "Hz" or not variable.values > 0:
+        grid.fail(f"the frequency {variable.described()} in a header is not one; export frequency as a column")
+    return np.full(len(grid.lines), variable.values)
+
+
+def _require_whole_pairs(grid: Grid, entries: list[tuple[int, Heading]], kept: Flags) -> None:
+    """An empty cell is a gap only where the entry's other part is empty too."""
+    firsts: dict[object, int] = {}
+    for i, heading in entries:
+        if heading.part:
+            key = heading.out, heading.into, *((n, v.text or float(v.values)) for n, v in heading.variables.items())
+            other = firsts.setdefault(key, i)
+            if (odd := kept & (np.isnan(grid.columns[i]) != np.isnan(grid.columns[other]))).any():
+                empty = i if np.isnan(grid.columns[i][odd.argmax()]) else other
+                grid.fail(
+                    f"{grid.name(empty)} is empty, so the row may be cut off; complete or remove it", int(odd.argmax())
+                )
+
+
+def _format(grid: Grid) -> str:
+    if any(re.search(r"St?\(.*\) *\[", name[:300], re.I) for name in grid.header):
+        return "HFSS report"
+    return "COMSOL table" if any(line.startswith("%") for line in grid.dialect.preamble) else "table"
+
+
+def _map_example(grid: Grid) -> str:
+    names = ", ".join(f"{i + 1} {name[:40]}".strip() for i, name in enumerate(grid.header[:12]))
+    return (
+        "add [data.columns] after [[data]], with keys such as frequency = 1 and T_TE_TE = { re = 2, im = 3 } "
+        f"(its columns: {names}{', …' if len(grid.header) > 12 else ''})"
+    )

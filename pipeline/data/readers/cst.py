@@ -1,0 +1,133 @@
+"""CST's ASCII exports: a block for each curve under a header and a row of dashes, or a bare file for each entry."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from ..dialect import Excerpt, fail, is_comment, is_empty, typed
+from ..frequencies import column_frequencies
+from ..grid import Grid, read_grid
+from ..headers import parse_heading
+from ..options import Options
+from ..traces import Curve, Export, Trace, Variable, known_unit, parameter_list, split_unit
+
+_DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
+_PARAMETERS = re.compile(r"parameters\s*=\s*\{([^{}]*)\}", re.I)
+
+
+@dataclass(frozen=True)
+class _Block:
+    start: int  # the offset of its first line
+    lines: range  # above the numbers
+    header_line: int
+    names: list[str]
+    variables: dict[str, Variable]
+
+
+def recognizes(whole: Excerpt) -> bool:
+    dashes = _DASHES.search(whole.text, 0, 200_000)
+    if not dashes:
+        return False
+    block = _block(whole.text, dashes.start(), 1, {})
+    return len(block.names) > 1 and "/" in block.names[0] and any(map(parse_heading, block.names[1:]))
+
+
+def read(whole: Excerpt, options: Options) -> Export:
+    blocks: list[_Block] = []
+    line, offset = 2, 0
+    lists: dict[str, dict[str, Variable]] = {}
+    for dashes in _DASHES.finditer(whole.text):
+        line, offset = line + whole.text.count("\n", offset, dashes.start()), dashes.start()
+        blocks.append(_block(whole.text, offset, line, lists))
+    export = Export(whole.path, "CST ASCII")
+    # Blocks with the same columns are read as one table, which keeps thousands of short blocks quick.
+    runs = [list(run) for _, run in groupby(blocks, lambda block: (len(block.names), block.names[:1]))]
+    for run, following in pairwise([*runs, []]):
+        stop = following[0].start if following else None
+        excerpt = Excerpt(whole.path, whole.text, run[0].start, stop, run[0].lines.start)
+        _read_run(read_grid(excerpt, {line for block in run for line in block.lines}), run, export, options)
+    last = whole.text[-2000:].rstrip().rpartition("\n")[2]
+    if is_comment(last):
+        fail(whole.path, whole.text.rstrip().count("\n") + 1, "the file is cut off in a header; export it again")
+
+    # CST heads a curve [Magnitude] even when the plot shows dB.
+    if any(curve.part == "mag" and curve.values.min() < 0 for curve in export.curves):
+        export.curves = [replace(c, part="db") if c.part == "mag" and c.values.min() < 0 else c for c in export.curves]
+        export.assume("negative magnitudes are in dB")
+    return export
+
+
+def _block(text: str, dashes: int, line: int, lists: dict[str, dict[str, Variable]]) -> _Block:
+    """Reads upward from the line end before a row of dashes, which is on this line."""
+    header, header_line, listed = "", line, ""
+    start, first = dashes + 1, line
+    while start > 0 and line - first < 12:
+        previous = text.rfind("\n", 0, start - 1) + 1
+        above = typed(text[previous : start - 1])
+        if not header and not is_empty(above):
+            header, header_line = above, first - 1
+        elif found := _PARAMETERS.search(above):
+            listed = listed or found[1]
+        elif not is_empty(above) and (not is_comment(above) or "---" in above):
+            break
+        start, first = previous, first - 1
+    header = header.strip().lstrip("#").strip()
+    names = re.findall(r'"+([^"]*[^\W_][^"]*)"', header) if header.count('"') > 2 else re.split(r"[\t;]|\s{2,}", header)
+    if listed not in lists:
+        lists[listed] = parameter_list(listed)
+    names = [name.strip(' "#') for name in names if name.strip(' "#')]
+    return _Block(start, range(first, line + 1), header_line, names, lists[listed])
+
+
+def _read_run(grid: Grid, run: list[_Block], export: Export, options: Options) -> None:
+    names = run[0].names
+    if len(names) != len(grid.columns):
+        fail(
+            grid.path,
+            run[0].header_line,
+            f"the header names {len(names)} columns, but the rows have {len(grid.columns)}; export the file again",
+        )
+    unit = split_unit(names[0])[1]
+    unit = unit if known_unit(unit) else options.frequency_unit
+    frequency = column_frequencies(grid, 0, unit, "frequency", "plot the S-parameters over frequency, and export that")
+    columns = [grid.reals(i, decibels=True) for i in range(1, len(names))]
+    edges = [*np.searchsorted(grid.lines, [block.header_line for block in run]).tolist(), len(grid.lines)]
+    for block, (start, stop) in zip(run, pairwise(edges), strict=True):
+        if start == stop:
+            fail(grid.path, block.header_line, "the curve has no points, so the file is cut off; export it again")
+        for name, column in zip(block.names[1:], columns, strict=True):
+            if not (heading := parse_heading(name)) or not heading.part:
+                if not name.lower().startswith("ref"):
+                    export.leave_out(f"{name[:60]}, which is no plain part of an S-parameter")
+                continue
+            if heading.shifted:
+                export.assume("front_plane and back_plane count from the planes that CST de-embedded to")
+            fields = frequency[start:stop], column[start:stop], block.variables | heading.variables
+            export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, name, block.header_line))
+
+
+def is_bare_entry(grid: Grid) -> bool:
+    """A file named like SZmax(1),Zmin(1).txt, with no header."""
+    return not any(grid.header) and "," in grid.path.stem and parse_heading(grid.path.stem) is not None
+
+
+def read_bare_entry(grid: Grid, options: Options) -> Export:
+    heading = parse_heading(grid.path.stem)
+    assert heading
+    if len(grid.columns) not in (3, 5):  # the last two of five are the reference impedance
+        grid.fail(
+            f"it has {len(grid.columns)} columns and not frequency, re and im, and a complex χ can't be found from "
+            "magnitudes with no phase; export the real and imaginary parts",
+            0,
+        )
+    fix = 'add frequency_unit = "GHz", the unit of the project, to [[data]]'
+    frequency = column_frequencies(grid, 0, options.frequency_unit, "frequency", fix)
+    value = grid.reals(1) + 1j * grid.reals(2)
+    if (large := np.abs(value) > 10).any():
+        fix = "if they are a magnitude and a phase, say so with [data.columns]"
+        grid.fail(f"these can't be the real and imaginary parts of an S-parameter; {fix}", int(large.argmax()))
+    export = Export(grid.path, "CST ASCII", [Trace(heading.out, heading.into, frequency, value, heading.variables)])
+    export.assume("the columns are frequency, re and im")
+    return export
