@@ -36,6 +36,11 @@ class Samples:
         columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _COLUMNS}
         return Samples(**columns, parameters={name: column[rows] for name, column in self.parameters.items()})
 
+    @property
+    def identity(self) -> tuple[NDArray[Any], ...]:
+        """The columns that say which coefficient a row is, at its frequency."""
+        return self.theta, self.phi, self.direction, self.coefficient, self.pol_out, self.pol_in
+
     def sorted(self) -> "Samples":
         """By parameters, then frequency, then each later column: one order, whichever the rows came in."""
         keys = [*(self.parameters[name] for name in sorted(self.parameters)), *(getattr(self, c) for c in _COLUMNS)]

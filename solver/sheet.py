@@ -57,7 +57,9 @@ class Sheet:
         cos, sin = cos_sin(phi)
         if not self.order:
             acting = acting_fields(kt, cos, sin)
-            return np.asarray(acting.mT @ self.dense() @ acting)
+            # Not `@`: its fused multiply-add leaves a residue where reciprocal terms cancel, and at grazing incidence
+            # any residue decides the result.
+            return np.asarray(np.einsum("...ai,...aj->...ij", acting, self.dense() @ acting))
         kx, ky = np.multiply(kt, cos), np.multiply(kt, sin)
         powers = np.stack([kx**x * ky**y for x, y in monomials(self.order)], axis=-1)
         turn = _to_cartesian(cos, sin)

@@ -57,3 +57,22 @@ def reciprocal_part(chi):
 def close(actual, expected, tolerance=1e-12):
     """An absolute tolerance, under which NaN equals nothing."""
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def stored(job_path):
+    """Runs a job, and returns its summary and the store as plain xarray reads it."""
+    import xarray as xr
+
+    from metasweep.pipeline import run
+
+    summary = run(job_path)
+    return summary, xr.open_zarr(summary.store).load()
+
+
+def refused(result, *words):
+    """Exit status 2, and one message that holds these words."""
+    assert result.status == 2, result
+    assert result.err.count("error:") == 1
+    assert "Traceback" not in result.err
+    for word in words:
+        assert word in result.err

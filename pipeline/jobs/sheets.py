@@ -1,11 +1,14 @@
 """Parses a sheet given by its components."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...solver.arrays import Real
 from ...solver.components import COMPONENTS, partner
+from ...solver.media import wavenumber
 from ...solver.sheet import Sheet
 from .document import Place, choice
 from .laws import Law, Point
@@ -18,7 +21,7 @@ class Components:
 
     laws: tuple[tuple[Law, dict[int, float]], ...] = ()
 
-    def at(self, point: Point) -> Sheet:
+    def blend(self, point: Point) -> Iterator[tuple[float, Sheet, Real]]:
         chi, varying = np.zeros(36, complex), {}
         for law, factors in self.laws:
             value = law.at(point)
@@ -27,7 +30,7 @@ class Components:
                     chi[entry] = factor * value.item()
                 else:
                     varying[entry] = factor * value
-        return Sheet(chi.reshape(6, 6), varying=varying)
+        yield 1.0, Sheet(chi.reshape(6, 6), varying=varying), wavenumber(point["frequency"])
 
 
 def parse_components(

@@ -28,15 +28,15 @@ class SweepJob(Job):
     def __init__(self, file: JobFile) -> None:
         super().__init__(file)
         values = Values()
-        self.model = parse_model(file, values)
+        self.model, fits = parse_model(file, values)
         self.inputs, self.warnings = values.files, values.warnings
-        self.fingerprint = file.fingerprint(self.inputs)
+        self.fingerprint = file.fingerprint(self.inputs, (fit.fingerprint for fit in fits))
         place = file.root / "output" / "dtype"
         self.dtype = choice(file.sections.output.dtype, ("complex128", "complex64"), place, "dtype")
         self.plan = Plan.of(tuple(axis.length for axis in self.model.axes))
         self.points = math.prod(self.plan.shape)
         self.nbytes = self.plan.chunks * math.prod(self.plan.chunk) * 8 * np.dtype(self.dtype).itemsize
-        self.seconds = self.points * 1e-7
+        self.seconds = self.points * (1e-6 if self.model.is_stack else 1e-7)
 
     def describe(self) -> dict[str, str]:
         return {

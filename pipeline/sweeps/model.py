@@ -1,19 +1,25 @@
 """What a sweep computes: its axes and its structure, evaluated on one region of the grid at a time."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import Any, Protocol
 
-from ...solver.arrays import Complex
+import numpy as np
+
+from ...solver.arrays import Complex, Real
 from ...solver.incidence import Incidence
 from ...solver.media import wavenumber
-from ...solver.power import Balance
+from ...solver.power import Balance, balance
 from ...solver.sheet import Sheet
+from ...solver.stack import Slab, StackedSheet, scatter_stack
 from ..jobs.axes import Axis
-from ..jobs.laws import Law, Point, Surroundings
+from ..jobs.laws import Law, Point, Spacer, Surroundings
 
 
 class SheetSource(Protocol):
-    def at(self, point: Point) -> Sheet: ...
+    def blend(self, point: Point) -> Iterator[tuple[Any, Sheet, Real]]:
+        """The sheet, as `StackedSheet.blend`."""
 
 
 @dataclass(frozen=True)
@@ -28,26 +34,42 @@ class Model:
 
     axes: tuple[Axis, ...]
     media: Surroundings
-    layer: SheetLayer
+    layers: tuple[SheetLayer | Spacer, ...]  # front to back
+
+    @property
+    def is_stack(self) -> bool:
+        return self.media.grounded or len(self.layers) != 1 or isinstance(self.layers[0], Spacer)
+
+    def point(self, region: tuple[slice, ...]) -> Point:
+        last = len(self.axes) - 1
+        return {
+            axis.name: axis.take(part).reshape(-1, *[1] * (last - i))
+            for i, (axis, part) in enumerate(zip(self.axes, region, strict=True))
+        }
+
+    def light(self, point: Point) -> Incidence:
+        angle, media = self.axes[-1].name, (self.media.front.at(point), self.media.back.at(point))
+        k0, direction = wavenumber(point["frequency"]), point["direction"].item()
+        return Incidence(k0, point[angle], point["phi"], *media, direction, is_kt=angle == "kt")
 
     def solve(self, region: tuple[slice, ...], out: tuple[Complex, Complex]) -> Balance:
         """Fills T and R over a region that lies within one direction."""
         from ...solver.compiled import scatter_compiled
 
-        last = len(self.axes) - 1
-        point = {
-            axis.name: axis.take(part).reshape(-1, *[1] * (last - i))
-            for i, (axis, part) in enumerate(zip(self.axes, region, strict=True))
-        }
-        angle = self.axes[-1].name
-        # TM and TE turn with the plane of incidence, so turning the sheet is turning φ the other way.
-        light = Incidence(
-            wavenumber(point["frequency"]),
-            point[angle],
-            point["phi"] - self.layer.rotation.at(point).real,
-            self.media.front.at(point),
-            self.media.back.at(point),
-            point["direction"].item(),
-            is_kt=angle == "kt",
-        )
-        return scatter_compiled(self.layer.source.at(point), light, out=out)[2]
+        point = self.point(region)
+        light = self.light(point)
+        layers: list[Slab | StackedSheet] = [
+            Slab(layer.material.at(point), layer.thickness.at(point).real)
+            if isinstance(layer, Spacer)
+            else StackedSheet(layer.source.blend(point), layer.rotation.at(point).real)
+            for layer in self.layers
+        ]
+        if not self.is_stack and isinstance(alone := layers[0], StackedSheet):
+            rest = iter(alone.blend)
+            first = list(islice(rest, 2))
+            if len(first) == 1 and np.all(first[0][0] == 1):
+                # TM and TE turn with the plane of incidence, so turning the sheet is turning φ the other way.
+                return scatter_compiled(first[0][1], replace(light, phi=light.phi - alone.rotation), out=out)[2]
+            layers = [replace(alone, blend=chain(first, rest))]
+        out[0][...], out[1][...] = scatter_stack(layers, light, self.media.grounded, scatter_compiled)
+        return balance(*out, light)

@@ -2,30 +2,105 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...solver.incidence import DIRECTIONS
+from ...solver.media import refractive_index
 from ..jobs.axes import Axis, check_listed, parse_axis, require_positive
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
+from ..jobs.laws import Spacer, Surroundings
+from ..jobs.layers import each_layer, parse_spacer
 from ..jobs.media import parse_media
 from ..jobs.schema import SheetSection, SweepSection
 from ..jobs.sheets import parse_components
 from ..jobs.values import Values
 from ..stores.layout import labels
-from .model import Model, SheetLayer
+from .fitted import FittedSheet, open_fit
+from .model import Model, SheetLayer, SheetSource
 
 
-def parse_model(file: JobFile, values: Values) -> Model:
+def parse_model(file: JobFile, values: Values) -> tuple[Model, list[FittedSheet]]:
+    """The model, and the fits that it reads."""
     sections, root = file.sections, file.root
     sweep, place = sections.sweep or SweepSection(), root / "sweep"
     media = parse_media(sections.media, root / "media", values)
-    sheet = sections.sheet or SheetSection()
-    source = parse_components(sheet.chi or {}, root / "sheet" / "chi", values, sheet.reciprocal, sheet.normalized_at)
-    rotation = values.scalar("rotation", sheet.rotation or 0, root / "sheet" / "rotation", "angle")
-    frequency = _frequency(sweep, place)
+    layers: list[SheetLayer | Spacer] = []
+    if sections.layers is None:
+        layers.append(sheet := _sheet(file, sections.sheet or SheetSection(), root / "sheet", values, ""))
+        if isinstance(sheet.source, FittedSheet):
+            layers = [*sheet.source.media.before, sheet, *sheet.source.media.after]
+            media = _media_of_fit(file, media, sheet.source, values)
+    elif sections.sheet:
+        (root / "sheet").fail("can't stand beside [[layers]]; move the sheet into the list of layers")
+    for name, layer, where in each_layer(file):
+        if layer.unknown:
+            (where / "unknown").fail("is for [extract] jobs; give this sheet chi or from")
+        is_sheet = layer.thickness is None
+        layers.append(
+            _sheet(file, layer, where, values, f"{name}_") if is_sheet else parse_spacer(name, layer, where, values)
+        )
+
+    fits = [layer.source for layer in layers if isinstance(layer, SheetLayer) and isinstance(layer.source, FittedSheet)]
+    frequency = fits[0].frequency if fits and sweep.frequency is sweep.wavelength is None else _frequency(sweep, place)
     values.require_band(*frequency.bounds())
-    phi = parse_axis("phi", sweep.phi, place / "phi", "angle")
-    axes = (_direction(sweep, place), *values.axes, frequency, phi, _angle(sweep, place))
-    return Model(axes, media, SheetLayer(source, rotation))
+    direction, phi = _direction(sweep, place), parse_axis("phi", sweep.phi, place / "phi", "angle")
+    if media.grounded and "backward" in direction.values:
+        (place / "direction").fail('no light comes through the conductor at the back; keep "forward" alone')
+    model = Model((direction, *values.axes, frequency, phi, _angle(sweep, place)), media, tuple(layers))
+    _warn_of_wide_angles(model, fits, values)
+    return model, fits
+
+
+def _sheet(file: JobFile, section: SheetSection, place: Place, values: Values, prefix: str) -> SheetLayer:
+    source: SheetSource
+    if section.source is None:
+        source = parse_components(
+            section.chi or {}, place / "chi", values, section.reciprocal, section.normalized_at, prefix
+        )
+    else:
+        for key in sorted(section.model_fields_set & {"chi", "normalized_at", "reciprocal"}):
+            (place / key).fail("doesn't go with from, which takes the whole sheet from a fit; remove one of them")
+        source = open_fit(file.sources[section.source], place / "from", values, prefix)
+    rotation = 0 if section.rotation is None else section.rotation
+    return SheetLayer(source, values.scalar(f"{prefix}rotation", rotation, place / "rotation", "angle"))
+
+
+def _media_of_fit(file: JobFile, given: Surroundings, fit: FittedSheet, values: Values) -> Surroundings:
+    """The fit's half-spaces, but for those that the job replaces."""
+    sides = file.sections.media.model_fields_set
+    front, back = (given if side in sides else fit.media for side in ("front", "back"))
+    media = Surroundings(front=front.front, back=back.back, grounded=back.grounded)
+    if media != fit.media.model_copy(update={"before": (), "after": ()}):
+        values.warnings.append(
+            f"{file.root / 'media'}: these media differ from those of the fit. A real cell's χ changes with its "
+            "substrate, and the sweep leaves that out."
+        )
+    return media
+
+
+def _warn_of_wide_angles(model: Model, fits: list[FittedSheet], values: Values) -> None:
+    if not fits:
+        return
+    # The widest kt lies at an end of each axis, or near enough for a warning.
+    ends = [slice(None, None, max(1, axis.length - 1)) for axis in model.axes[1:-1]]
+    angle = model.axes[-1]
+    widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)
+    probe = replace(model, axes=(*model.axes[:-1], widest))
+    lights = [probe.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(model.axes[0].length)]
+    kt = max(float(np.abs(light.kt).max()) for light in lights)
+    for fit in fits:
+        if kt > fit.kt_max + 1e-6:
+            n = float(np.max(np.abs(refractive_index(lights[0].front).real)))
+            limit = (
+                f"θ = {np.degrees(np.arcsin(fit.kt_max / n)):.4g}° in front"
+                if fit.kt_max < n
+                else f"kt = {fit.kt_max:.4g}"
+            )
+            values.warnings.append(
+                f"The sweep goes past the angles fitted in {fit.location}, which end at {limit}. Beyond them it "
+                f"extrapolates{', which a polynomial does badly' if fit.order else ''}."
+            )
 
 
 def _direction(sweep: SweepSection, place: Place) -> Axis:

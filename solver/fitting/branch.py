@@ -1,0 +1,77 @@
+"""Susceptibilities along a band: one continuous branch, values between frequencies, and the sense of time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Complex, Flags, Indices, Real
+
+_GAIN_COST = 0.3  # of one frequency with gain. A jump between branches costs about 1, and a smooth step next to nothing
+_NODES = 6
+
+
+def bounded(k0_chi: Complex) -> Complex:
+    """(1 + j·k0·χ/2)⁻¹, which is T for an electric sheet. It is smooth where a passive χ has a pole."""
+    return np.asarray(np.linalg.pinv(np.eye(6) + 0.5j * k0_chi, rtol=1e-15), complex)
+
+
+def unbounded(image: Complex) -> Complex:
+    return np.asarray(-2j * (np.linalg.inv(image) - np.eye(6)), complex)
+
+
+def follow(candidates: Sequence[Complex], has_gain: Sequence[Flags]) -> list[int]:
+    """Which of each frequency's k0·χ, (n, 6, 6), lies on the smoothest path, a passive one if there is one."""
+    if all(len(sheets) == 1 for sheets in candidates):
+        return [0] * len(candidates)
+    cost, before, steps = np.zeros(1), None, []
+    for sheets, gain in zip(candidates, has_gain, strict=True):
+        image = bounded(sheets)
+        # Between equals, prefer the sheet that is passive at every angle, not just those sampled, and then the weaker.
+        anywhere = np.linalg.norm(2 * image - np.eye(6), 2, axis=(1, 2)) > 1 + 1e-6
+        weight = np.linalg.norm(sheets, axis=(1, 2))
+        own = _GAIN_COST * gain + 0.02 * anywhere + 1e-6 * weight / (1 + weight)
+        image = image / np.maximum(1, np.abs(image).max(axis=(1, 2), keepdims=True))
+        jump = np.zeros((1, 1)) if before is None else np.linalg.norm(image[:, None] - before, axis=(2, 3)) ** 2
+        total = np.broadcast_to(cost + 10 * jump, (len(sheets), len(cost)))
+        steps.append(total.argmin(axis=1))
+        cost, before = total.min(axis=1) + own, image
+    path = [int(cost.argmin())]
+    for step in reversed(steps[1:]):
+        path.append(int(step[path[-1]]))
+    return path[::-1]
+
+
+def interpolation_weights(nodes: Real, targets: Real) -> tuple[Indices, Real]:
+    """For each target, the nearest few of the sorted `nodes` and their Lagrange weights, (targets, n) each.
+
+    Where uneven nodes would amplify errors, it takes fewer of them.
+    """
+    count = min(_NODES, len(nodes))
+    right = np.searchsorted(nodes, targets)
+    first = np.clip(right - count // 2, 0, len(nodes) - count)
+    indices = first[:, None] + np.arange(count)
+    near = nodes[indices]
+    weights, settled = np.zeros(near.shape), np.zeros(len(targets), bool)
+    for size in [*range(count, 2, -2), min(2, count)]:
+        start = np.clip(right - size // 2, first, first + count - size)[:, None]
+        inside = (indices >= start) & (indices < start + size)
+        trial = inside.astype(float)
+        for k in range(count):
+            others = inside[:, k, None] & (np.arange(count) != k)
+            trial *= np.where(others, (targets - near[:, k])[:, None] / np.where(others, near - near[:, k, None], 1), 1)
+        take = ~settled & ((np.abs(trial).sum(axis=1) < 3.2) | (size <= 2))
+        weights[take], settled = trial[take], settled | take
+    return indices, weights
+
+
+def runs_backward_in_time(k0_chi: Complex) -> bool:
+    """Whether the resonances of χ(f), (frequencies, 6, 6) times one k0, turn the way that exp(−iωt) makes them.
+
+    Conjugating T and R leaves every power as it was, so gain can't reveal the wrong convention. Causality can: under
+    exp(+jωt) a resonance circles clockwise as the frequency rises.
+    """
+    path = 1 / (1 + 0.5j * np.diagonal(k0_chi, axis1=1, axis2=2))
+    path = np.where(np.abs(path) < 2, path, 0)
+    path = path - path[:1]
+    area = (path[:-1].conj() * path[1:]).imag.sum(axis=0) / 2
+    return bool(area.sum() > 0.05 and area[area > 0].sum() > -3 * area[area < 0].sum())

@@ -1,0 +1,47 @@
+"""The start that needs no guess: where all of T and R is known, so are the fields, and the conditions are linear."""
+
+import numpy as np
+
+from ..arrays import Complex
+from ..reference import SIGMA
+from .design import Design
+from .trust import spectrum
+
+
+class LinearStart:
+    """Finds the complete illuminations of a design once, and then solves for any values."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        cross = np.add.outer(np.arange(4), np.arange(4)) % 2 == 1
+        coupling = np.abs(design.halves[..., cross]).sum(axis=(1, 2)) + np.abs(design.fixed_half[:, cross]).sum(axis=1)
+
+        # One case for each illumination and incident polarization.
+        chosen = design.pol_in[:, None, :] == np.arange(4)[:, None]
+        detectors = design.detector[:, None] * chosen[..., None]
+        # Where the unknowns can't mix TM and TE, the missing cross terms are known: they are zero.
+        zeros = np.zeros((len(coupling), 4, 4, 4))
+        zeros[coupling < 1e-12, :2] = [np.diag([0, 1, 0, 1]), np.diag([1, 0, 1, 0])]
+        detectors = np.concatenate([detectors, zeros], axis=2)
+        complete = (np.linalg.matrix_rank(detectors, tol=1e-9) == 4) & (np.abs(design.to_outside).min(axis=1) > 1e-9)[
+            :, None
+        ]
+        self._lit_by, pol_in = np.nonzero(complete)
+        self._recover = np.linalg.pinv(detectors[complete])[..., : design.width]
+        self._incident = design.incident[self._lit_by, chosen[self._lit_by, pol_in].argmax(axis=1)][..., None]
+        self._halves = design.halves[self._lit_by].reshape(len(pol_in), 4 * design.unknowns, 4)
+        self._needed = spectrum(design.generic_jacobian).rank
+
+    def __call__(self, measured: Complex) -> tuple[Complex, bool]:
+        """The unknowns, and whether the complete illuminations see all that the samples can."""
+        d, at = self._design, self._lit_by
+        if not at.size:
+            return np.zeros(d.unknowns, complex), self._needed == 0
+        outside = self._recover @ measured.reshape(-1, d.width, 1)[at] - d.direct[at] @ self._incident
+        amplitudes = outside / d.to_outside[at, :, None]
+        far = d.waves[at, :, :2] @ amplitudes[:, :2]
+        lit = d.waves[at, :, 2:] @ amplitudes[:, 2:] + d.source[at] @ self._incident
+        system = (self._halves @ (far + lit)).reshape(len(at), d.unknowns, 4).mT.reshape(-1, d.unknowns)
+        target = SIGMA @ (lit - far) - d.fixed_half[at] @ (far + lit)
+        found = spectrum(system)
+        return found.covariance @ (system.conj().T @ target.ravel()), found.rank >= self._needed

@@ -1,0 +1,133 @@
+"""Sheets and isotropic slabs in a row, by cascading scattering matrices.
+
+Every layer's matrix is referred to waves of unit impedance, as if a film of no thickness lay between the layers.
+A passive layer's matrix is then bounded, however thick, lossy or evanescent the layer, even where its own kz is 0.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Complex, Real
+from .incidence import DIRECTIONS, Incidence
+from .media import Medium, wave_fields
+from .reference import POLE
+from .sheet import Sheet
+
+Solver = Callable[[Sheet, Incidence, bool], tuple[Any, ...]]
+
+# At grazing incidence both ends can reflect totally, and T is 0/0. This kz balances rounding against the limit.
+_GRAZING_KZ = 1e-8
+
+
+@dataclass(frozen=True)
+class Slab:
+    medium: Medium
+    thickness: Real
+
+
+@dataclass(frozen=True)
+class StackedSheet:
+    """A sheet turned about z by `rotation` degrees.
+
+    With several `blend` entries (weight, sheet, k0), its scattering matrix is their weighted sum, which is how a sheet
+    known at a few frequencies is used between them.
+    """
+
+    blend: Iterable[tuple[Any, Sheet, Real]]
+    rotation: Any = 0.0
+
+
+class Side(NamedTuple):
+    """A half-space and isotropic slabs, from outside to a plane within. Each is (..., 2) over (TM, TE)."""
+
+    through: Complex
+    outer: Complex  # the reflection seen from the half-space
+    inner: Complex  # the reflection seen from within
+
+
+def _slab(slab: Slab, light: Incidence) -> tuple[Complex, Complex]:
+    """Its transmission and reflection, the same from both sides."""
+    kz = light.kz(slab.medium)
+    e, g = wave_fields(slab.medium, kz)
+    phase = (-1j * light.k0 * slab.thickness * kz)[..., None]
+    lost = -np.expm1(2 * phase)
+    denominator = 2 * (2 - lost) + (e * e + g * g) * lost
+    return 4 * np.exp(phase) / denominator, (e * e - g * g) * lost / denominator
+
+
+def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], grounded: bool) -> tuple[Side, Side]:
+    """What lies toward the lit half-space and toward the far one. The slabs are listed front to back."""
+    front_kz, back_kz = light.kz(light.front), light.kz(light.back)
+    grazing = (np.abs(front_kz) < _GRAZING_KZ) & (grounded | (np.abs(back_kz) < _GRAZING_KZ))
+    found = []
+    for medium, kz, slabs in ((light.front, front_kz, before), (light.back, back_kz, after[::-1])):
+        e, g = wave_fields(medium, np.where(grazing, _GRAZING_KZ * kz / np.abs(kz), kz))
+        through, outer, inner = 2 / (e + g), (g - e) / (e + g), (e - g) / (e + g)
+        if grounded and found:
+            through, inner = np.zeros_like(through), -np.ones_like(through)
+        for slab in slabs:
+            t, r = _slab(slab, light)
+            bounces = 1 / (1 - r * inner)
+            through, outer, inner = t * through * bounces, outer + through**2 * r * bounces, r + t**2 * inner * bounces
+        found.append(Side(through, outer, inner))
+    lit, far = found[:: light.sign]
+    return lit, far
+
+
+# 2×2 matrices as tuples of arrays in row order: NumPy is slow on many small trailing axes.
+Matrix = tuple[Any, Any, Any, Any]
+
+
+def _diagonal(pair: Complex) -> Matrix:
+    return pair[..., 0], 0.0, 0.0, pair[..., 1]
+
+
+def _times(a: Matrix, b: Matrix) -> Matrix:
+    return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
+
+
+def _add_layer(T: Matrix, R: Matrix, t: Matrix, r: Matrix, t_return: Matrix, r_return: Matrix) -> tuple[Matrix, Matrix]:
+    """T and R with one more layer on the lit side: the Redheffer product."""
+    a, b, c, d = _times(r_return, R)
+    scale = 1 / ((1 - a) * (1 - d) - b * c)
+    entering = _times(((1 - d) * scale, b * scale, c * scale, (1 - a) * scale), t)
+    echo = _times(t_return, _times(R, entering))
+    return _times(T, entering), (r[0] + echo[0], r[1] + echo[1], r[2] + echo[2], r[3] + echo[3])
+
+
+def _sheet(layer: StackedSheet, light: Incidence, solver: Solver) -> list[Matrix]:
+    """T and R along the light, then against it."""
+    total: list[Any] = [0.0] * 4
+    for weight, sheet, k0 in layer.blend:
+        inside = Incidence(k0, light.kt, light.phi - layer.rotation, is_kt=True)
+        both = [solver(sheet, replace(inside, direction=way), True)[:2] for way in DIRECTIONS[:: light.sign]]
+        scale = np.asarray(weight)[..., None, None]
+        total = [before + scale * more for before, more in zip(total, (*both[0], *both[1]), strict=True)]
+    return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in total]
+
+
+def scatter_stack(
+    layers: Sequence[Slab | StackedSheet], light: Incidence, grounded: bool, solver: Solver
+) -> tuple[Complex, Complex]:
+    """T and R of layers listed front to back, referred to the outer faces. `solver` is either back end."""
+    if grounded:
+        light = replace(light, back=light.front)
+    sheets = [i for i, layer in enumerate(layers) if isinstance(layer, StackedSheet)]
+    first, last = (sheets[0], sheets[-1] + 1) if sheets else (0, 0)
+    before, after = ([s for s in part if isinstance(s, Slab)] for part in (layers[:first], layers[last:]))
+    with np.errstate(all="ignore"):
+        lit, far = sides(light, before, after, grounded)
+        T, R = _diagonal(far.through), _diagonal(far.inner)
+        for layer in layers[first:last][:: -light.sign]:
+            matrices = (
+                [*map(_diagonal, _slab(layer, light))] * 2 if isinstance(layer, Slab) else _sheet(layer, light, solver)
+            )
+            T, R = _add_layer(T, R, *matrices)
+        T, R = _add_layer(T, R, *map(_diagonal, (lit.through, lit.outer, lit.through, lit.inner)))
+        both = np.stack(np.broadcast_arrays(*T, *R), axis=-1)
+        both[~(np.abs(both).max(axis=-1) < POLE)] = complex(np.nan, np.nan)
+    both = both.reshape(*both.shape[:-1], 2, 2, 2)
+    return both[..., 0, :, :], both[..., 1, :, :]
