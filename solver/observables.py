@@ -40,7 +40,7 @@ class Outgoing:
         """Power out over power in: of one outgoing polarization or all, from one incident one or unpolarized light."""
         scaled, ins = self._in_power(), [pol_in] if pol_in else ["TM", "TE"]
         parts = [self._project(scaled, o, i) for o in ([pol_out] if pol_out else ["TM", "TE"]) for i in ins]
-        return np.asarray(sum(part.real**2 + part.imag**2 for part in parts)) / len(ins)
+        return np.asarray(sum(part.real**2 + part.imag**2 for part in parts) / len(ins))
 
     def axial_ratio(self, pol_in: str) -> Real:
         """Major over minor axis of the ellipse: 1 if circular, infinite if linear, NaN if no wave leaves."""
@@ -89,4 +89,4 @@ class Outgoing:
 
     def _in_own_frames(self, jones: Complex) -> Complex:
         """Between frames (p, s) with p × s along each wave's travel: s is TE, and p is −TM for a wave toward −z."""
-        return jones * np.outer([self.toward, 1], [self.light.sign, 1])
+        return np.asarray(jones * np.outer([self.toward, 1], [self.light.sign, 1]))

@@ -51,21 +51,27 @@ def draw_lines(
     axes.grid(alpha=0.3)
     if len(curves) > 1:
         axes.legend(fontsize="small", ncols=1 + len(curves) // 9)
-    limits = Limits.of(everything / size, like, given and (given[0] / size, given[1] / size))
-    # A peak is what a line is drawn to show, so only one that would flatten all the rest is cut.
-    if given or limits.extend == "neither" or limits.most - limits.least > 5 * (limits.high - limits.low):
-        if given or like.scale != "diverging" or limits.extend != "neither":
-            margin = 0 if given else (limits.high - limits.low) / 20
-            axes.set_ylim(limits.low - margin, limits.high + margin)
-        axes.set_title(limits.note, loc="right", fontsize="small")
+    _limit_line(axes, everything / size, like, given and (given[0] / size, given[1] / size))
     if like.dtype == "bool":
         axes.set(ylim=(-0.1, 1.1), yticks=[0, 1], yticklabels=["no", "yes"])
+
+
+def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given) -> None:
+    """A peak is what a line is drawn to show, so only one that would flatten all the rest is cut."""
+    finite = values[np.isfinite(values)]
+    limits, spread = Limits.of(finite, like, given), np.ptp(finite) if finite.size else 0
+    notes = ["infinite values are not drawn"] * bool(np.isinf(values).any())
+    if given or not 1e-9 < spread / (limits.high - limits.low) < 5:
+        margin = 0 if given else (limits.high - limits.low) / 20
+        axes.set_ylim(limits.low - margin, limits.high + margin)
+        notes.append(limits.note)
+    axes.set_title("; ".join(filter(None, notes)), loc="right", fontsize="small")
 
 
 def _edges(centres: Real) -> Real:
     """Of the cells around sorted values; the outer ones end at their value."""
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
     return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 FLAG_COLOURS = dict(zip(FLAGS, ("#d62728", "#7f7f7f", "#9467bd", "#e6b400"), strict=True))
 SAMPLE_AXES = ("direction", "phi", "theta")
+_MARKS: dict[bool, dict[str, Any]] = {False: {"marker": ".", "ms": 5}, True: {"marker": "D", "ms": 4, "mfc": "none"}}
 _IN_LEGEND = 10  # more curves than this are told apart by a colour bar of θ
 
 
@@ -98,6 +99,16 @@ class Compared:
         table = np.array([[[f"{c}_{o}_{i}" for i in POLARIZATIONS] for o in POLARIZATIONS] for c in COEFFICIENTS])
         return np.asarray(table[self["coefficient"], self["pol_out"], self["pol_in"]])
 
+    def drifts(self) -> bool:
+        """Whether θ changes with frequency, as in a waveguide, so that no curve over the band has one θ."""
+        pairs = np.unique(np.stack([self["band"], self["theta"]]), axis=1)
+        return len(np.unique(self["band"])) > 2 and len(np.unique(pairs[1])) > pairs.shape[1] / 2
+
+    def theta_series(self) -> Real:
+        """The place of each row's θ among those of its frequency."""
+        pairs, which = np.unique(np.stack([self["band"], self["theta"]]), axis=1, return_inverse=True)
+        return np.asarray(np.arange(pairs.shape[1]) - np.searchsorted(pairs[0], pairs[0]), float)[which.ravel()]
+
     def narrowed(self, selection: Selection, at: At) -> "Compared":
         rows = self
         for axis in SAMPLE_AXES:
@@ -127,7 +138,10 @@ def draw_comparison(axes: "Axes", band: Scale, rows: Compared, quantity: Quantit
     along = next((axis for axis in ("band", "theta", "phi") if len(np.unique(rows[axis])) > 1), "band")
     x = band.positions[rows["band"]] if along == "band" else rows[along]
     others = [axis for axis in SAMPLE_AXES if axis != along and len(np.unique(rows[axis])) > 1]
-    keys = np.stack([np.zeros(len(x)), *(rows[axis] for axis in others)], axis=1)
+    series = np.zeros(len(x))
+    if along == "band" and rows.drifts():
+        others, series = [axis for axis in others if axis != "theta"], rows.theta_series()
+    keys = np.stack([series, *(rows[axis] for axis in others)], axis=1)
     curves, which = np.unique(keys, axis=0, return_inverse=True)
     shades = ScalarMappable(Normalize(rows["theta"].min(), rows["theta"].max()), colormaps["viridis"])
     by_bar = len(curves) > _IN_LEGEND and "theta" in others
@@ -138,7 +152,7 @@ def draw_comparison(axes: "Axes", band: Scale, rows: Compared, quantity: Quantit
         line = x[members], form(rows["model"][members])
         label = None if by_bar else _curve_name(others, key[1:])
         axes.plot(*(broken_at_wraps(*line) if quantity.scale == "cyclic" else line), color=colour, lw=1.2, label=label)
-        for held, look in ((False, {"marker": ".", "ms": 5}), (True, {"marker": "D", "ms": 4, "mfc": "none"})):
+        for held, look in _MARKS.items():
             marked = members[rows["held_out"][members] == held]
             marked = marked[:: -(-len(marked) // 100) or 1]
             axes.plot(x[marked], form(rows["value"][marked]), color=colour, linestyle="none", **look)

@@ -113,7 +113,7 @@ def _figure(page: _Page, store: Store) -> "Figure":
 
 def _entries(store: Store, quantity: Quantity, at: At) -> list[Quantity]:
     """A matrix or a tensor is drawn entry by entry, unless `at` picks among them."""
-    if not quantity.axes or quantity.axes.keys() & {name.strip().lower() for name in at}:
+    if not quantity.axes or quantity.axes.keys() & {"solution", *(name.strip().lower() for name in at)}:
         return [quantity]
     if store.is_fit:
         names = [quantity.name.replace("chi", component) for component in store.components()]
@@ -157,7 +157,7 @@ def _choose(selection: Selection, free: list[str], form: str | None) -> tuple[st
         if len(free) == 2 and fewest > _MOST_CURVES:
             raise InputError(f"{where}: that is {fewest} curves; narrow an axis to {_MOST_CURVES} values with --at")
         return form, sorted(free, key=lambda axis: (axis == "direction", -selection.length(axis)))
-    return form, free if form == "disc" else sorted(free[::-1], key=lambda axis: axis != "frequency")
+    return form, free if form == "disc" or free[0] == "frequency" else free[::-1]
 
 
 def _fields(selection: Selection, chosen: list[Quantity], form: str | None, given: Given) -> _Page:

@@ -8,6 +8,7 @@ const strides = axes.map((_, i) => axes.slice(i + 1).reduce((size, axis) => size
 const indexOf = (key) => axes.findIndex((axis) => axis.key === key);
 const BAND = indexOf("frequency");
 
+const MOST_CURVES = 60;
 const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf"];
 const evenly = (colours) => colours.map((colour, i) => [i / (colours.length - 1), colour]);
 const COLOUR_SCALES = {
@@ -167,13 +168,14 @@ function sweepQuantity(quantity, formName) {
 function drawCut(id, quantity, along) {
   const [axis, order] = [axes[along], ascending(axes[along])];
   const values = order.map((i) => quantity.at(offset({ [along]: i })));
-  const { low, high, least, most, note } = limits(values, quantity);
+  const { low, high, least, most, note } = limits(values.filter(Number.isFinite), quantity);
+  const gaps = !values.every(Number.isFinite) && "gaps are infinite or undefined";
   const isCut = most - least > 5 * (high - low) || most - least < 1e-6;
   const pad = (high - low) / 20;
   const mode = quantity.scale === "cyclic" ? "markers" : lineMode(axis);
   const trace = { x: order.map((i) => axis.values[i]), y: values.map(drawable), mode, marker: { size: 5 } };
   const title = titled(quantity.label, quantity.unit);
-  show(id, [trace], title, [fixedAxes([along]), isCut && note].filter(Boolean).join("; "), {
+  show(id, [trace], title, [fixedAxes([along]), isCut && note, gaps].filter(Boolean).join("; "), {
     xaxis: axisLayout(axis),
     yaxis: { title: { text: title }, ...(isCut ? { range: [low - pad, high + pad] } : { autorange: true }) },
     shapes: [cursor(along)],
@@ -303,33 +305,41 @@ function drawBand(id, quantity, normalized) {
   });
 }
 
-function drawSamples(id, coefficient, form) {
+function drawSamples(id, coefficient, form, overBand) {
   const column = Object.fromEntries(Object.entries(data.samples).map(([name, packed]) => [name, floats(packed)]));
-  const [here, rows] = [offset(), []];
+  // Frequency is the last axis, so a cell of a library is one run of flat indices.
+  const [first, length] = overBand ? [offset({ [BAND]: 0 }), axes[BAND].values.length] : [offset(), 1];
+  const rows = [];
   column.band.forEach((band, row) => {
-    if (band === here && column.code[row] >> 2 === coefficient) rows.push(row);
+    if (band >= first && band < first + length && column.code[row] >> 2 === coefficient) rows.push(row);
   });
   const count = (name) => new Set(rows.map((row) => column[name][row])).size;
-  const [along, other] = count("theta") > 1 || count("phi") === 1 ? ["theta", "phi"] : ["phi", "theta"];
+  const along = overBand ? "band" : count("theta") > 1 || count("phi") === 1 ? "theta" : "phi";
+  const others = ["theta", "phi"].filter((name) => name !== along && !(name === "theta" && overBand && data.drifts));
   const symbol = { theta: "θ", phi: "φ" };
+  const x = (row) => (overBand ? axes[BAND].values[column.band[row] - first] : column[along][row]);
   const curves = new Map();
-  for (const row of rows.sort((a, b) => column[along][a] - column[along][b])) {
-    const name = `${symbol[other]} ${+column[other][row].toPrecision(5)}°${column.code[row] & 2 ? ", backward" : ""}`;
-    curves.set(name, [...(curves.get(name) ?? []), row]);
+  for (const row of rows.sort((a, b) => x(a) - x(b))) {
+    const angles = others.map((name) => `${symbol[name]} ${+column[name][row].toPrecision(5)}°`);
+    const name = angles.join(", ") + (column.code[row] & 2 ? ", backward" : "");
+    if (!curves.has(name)) curves.set(name, []);
+    curves.get(name).push(row);
   }
   const points = (listed, name) => ({
-    x: listed.map((row) => column[along][row]),
+    x: listed.map(x),
     y: listed.map((row) => drawable(form.of(column[name][2 * row], column[name][2 * row + 1]))),
   });
   const marks = [["data, fitted", "circle"], ["data, held out", "diamond-open"]];
-  const traces = [...curves].flatMap(([name, listed], n) => {
+  const traces = [...curves].slice(0, MOST_CURVES).flatMap(([name, listed], n) => {
     const color = COLOURS[n % COLOURS.length];
     const model = { mode: "lines+markers", name: `model, ${name}`, line: { color }, marker: { size: 3 } };
+    model.showlegend = curves.size <= COLOURS.length;
     return [
       { ...points(listed, "model"), ...model, legendgroup: name },
       ...marks.map(([words, symbol], held) => ({
         ...points(listed.filter((row) => (column.code[row] & 1) === held), "value"),
-        mode: "markers", name: words, marker: { color, symbol, size: 9 }, legendgroup: name, showlegend: false,
+        mode: "markers", name: words, marker: { color, symbol, size: overBand ? 6 : 9 },
+        legendgroup: name, showlegend: false,
       })),
     ];
   });
@@ -338,8 +348,10 @@ function drawSamples(id, coefficient, form) {
     if (rows.some((row) => (column.code[row] & 1) === held)) traces.push(key);
   });
   const title = titled(form.label(data.coefficients[coefficient]), form.unit);
-  show(id, traces, `${title}: model and data`, fixedAxes([]) + (rows.length ? "" : "; no such sample here"), {
-    xaxis: { title: { text: `${symbol[along]} (°)` }, zeroline: false },
+  const note = !rows.length ? "no such sample here" : curves.size > MOST_CURVES && `${MOST_CURVES} of ${curves.size} curves`;
+  show(id, traces, `${title}: model and data`, [fixedAxes(overBand ? [BAND] : []), note].filter(Boolean).join("; "), {
+    xaxis: overBand ? axisLayout(axes[BAND]) : { title: { text: `${symbol[along]} (°)` }, zeroline: false },
+    shapes: overBand ? [cursor(BAND)] : [],
     yaxis: { title: { text: title } },
     showlegend: true,
     legend: { orientation: "h", y: -0.2 },
@@ -351,10 +363,12 @@ function fitPage() {
   const coefficient = choice("coefficient", "Samples of", data.coefficients.map((text, value) => ({ value, text })));
   coefficient.value = Math.max(0, data.coefficients.indexOf("T_TM_TM"));
   const form = choice("form", "as", Object.keys(FORMS).map((value) => ({ value })));
+  const over = choice("over", "over", [{ value: "angle" }, { value: "band" }]);
+  if (data.drifts || new Set(floats(data.samples.theta)).size === 1) over.value = "band";
   return (chosen) => {
     unit.parentNode.hidden = !chosen.std;
     drawBand("left", chosen, Boolean(chosen.std) && unit.value !== "χ");
-    drawSamples("right", Number(coefficient.value), FORMS[form.value]);
+    drawSamples("right", Number(coefficient.value), FORMS[form.value], over.value === "band");
   };
 }
 

@@ -90,8 +90,8 @@ def sweep_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
     signs = [1 if direction == "forward" else -1 for direction in shown.values("direction")]
     for side, pol_in, pol_out in product(sides, POLARIZATIONS, POLARIZATIONS):
         weights = np.array([projection(pol_out, pol_in, -s if side == "R" else s, s).ravel() for s in signs])
-        quantity = _described(find_quantity(store, f"{side}_{pol_out}_{pol_in}"), f"{side} coefficients")
-        quantities.append(quantity | {"side": side, "weights": np.stack([weights.real, weights.imag], -1).tolist()})
+        about = _described(find_quantity(store, f"{side}_{pol_out}_{pol_in}"), f"{side} coefficients")
+        quantities.append(about | {"side": side, "weights": np.stack([weights.real, weights.imag], -1).tolist()})
     for (quantity, group), values in zip(derived, arrays[len(entries) :], strict=True):
         quantities.append(_described(quantity, group) | {"values": _packed(values)})
     matrices = {side: _packed(np.stack(arrays[4 * i : 4 * i + 4], axis=-1)) for i, side in enumerate(sides)}
@@ -132,6 +132,7 @@ def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
         "quantities": quantities,
         "flags": flags,
         "coefficients": coefficients.tolist(),
+        "drifts": rows.drifts(),
         "samples": {name: _packed(column) for name, column in columns.items()},
     }
     return shown, data, [f"samples (about {kept:,} of {samples:,} at each frequency)"] * (samples > kept)

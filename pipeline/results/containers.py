@@ -26,6 +26,12 @@ def _attributes(store: Store) -> dict[str, str]:
     return {key: v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for key, v in kept.items()}
 
 
+def _meaning(store: Store, name: str) -> dict[str, str]:
+    """What the store says of one of its arrays, such as the words behind its codes."""
+    said = dict(store.arrays[name].attrs) if name in store.variables else {}
+    return {key: v if isinstance(v, str) else " ".join(v) for key, v in said.items() if key in ("long_name", "codes")}
+
+
 def _size(selection: Selection, quantities: Sequence[Quantity]) -> int:
     return sum(math.prod(selection.shape(q)) * np.dtype(q.dtype).itemsize for q in quantities)
 
@@ -33,6 +39,7 @@ def _size(selection: Selection, quantities: Sequence[Quantity]) -> int:
 def write_netcdf(path: Path, selection: Selection, quantities: Sequence[Quantity], final: Path) -> None:
     """NetCDF has no complex type that every tool reads, so a complex array is a pair named _re and _im."""
     import h5netcdf
+    import h5py
 
     require_room(final, _size(selection, quantities))
     with h5netcdf.File(path, "w") as file:
@@ -40,8 +47,6 @@ def write_netcdf(path: Path, selection: Selection, quantities: Sequence[Quantity
         file.dimensions = {axis: selection.length(axis) for axis in selection.picks}
 
         def create(name: str, dims: Sequence[str], dtype: np.dtype[Any], unit: str, **attributes: str) -> Any:
-            import h5py
-
             kind = {"U": h5py.string_dtype(), "b": np.int8}.get(dtype.kind, dtype)
             variable = file.create_variable(name, tuple(dims), kind)
             variable.attrs.update({key: text for key, text in {"units": unit, **attributes}.items() if text})
@@ -57,8 +62,8 @@ def write_netcdf(path: Path, selection: Selection, quantities: Sequence[Quantity
         targets: list[list[tuple[Any, Any]]] = []
         for q in quantities:
             parts: dict[str, Any] = {"_re": np.real, "_im": np.imag} if q.is_complex else {"": np.real}
-            dtype, about = np.empty(0, q.dtype).real.dtype, {"long_name": q.label, "coordinates": " ".join(paired)}
-            dims = selection.dims(q)
+            about = {"long_name": q.label, "coordinates": " ".join(paired), **_meaning(selection.store, q.name)}
+            dims, dtype = selection.dims(q), np.empty(0, q.dtype).real.dtype
             targets.append([(create(q.name + end, dims, dtype, q.unit, **about), part) for end, part in parts.items()])
         for region in selection.regions(_POINTS_AT_ONCE):
             for target, values in zip(targets, selection.part(region).read(*quantities), strict=True):
@@ -87,8 +92,10 @@ def write_matlab(path: Path, selection: Selection, quantities: Sequence[Quantity
     about = {
         "dims": {_identifier(q.name): np.array(list(map(_identifier, selection.dims(q))), object) for q in quantities},
         "units": {_identifier(name): unit for name, unit in units.items()},
+        "meanings": {
+            _identifier(q.name): {"long_name": q.label} | _meaning(selection.store, q.name) for q in quantities
+        },
         **_attributes(selection.store),
     }
     content = {_identifier(name): v.astype(object) if v.dtype.kind == "U" else v for name, v in arrays.items()}
-    with path.open("wb") as file:
-        savemat(file, content | {"metasweep": about}, long_field_names=True, oned_as="column")
+    savemat(str(path), content | {"metasweep": about}, appendmat=False, long_field_names=True, oned_as="column")

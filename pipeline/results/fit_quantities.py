@@ -19,6 +19,7 @@ k0_ee_xx, …                the same as k0·χ
   …_abs _db _phase _re _im its magnitude, dB, phase in degrees, or one part
   …_std                    the RMS error to expect of it
 chi, k0_chi                all 36, over component
+solutions                  every χ that fits as well, over solution and component
 residual, held_out_error   RMS misfit of T and R, on the samples fitted and on those held out
 converged, identifiable, ambiguous, passive
                            flags: 1 or 0"""
@@ -61,4 +62,5 @@ def fit_quantities(store: Store) -> Iterator[Quantity]:
             chi, std = (partial(_component, variable, index, bool(prefix)) for variable in ("chi", "chi_std"))
             yield from with_forms(Quantity(prefix + name, label, chi, "complex128", unit, axes=axes))
             yield Quantity(f"{prefix}{name}_std", f"error of {label}", std, unit=unit, axes=axes)
+    yield from with_forms(stored(store, "solutions"))
     yield from (stored(store, name) for name in store.variables if store.dims(name) == store.axes)

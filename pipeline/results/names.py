@@ -21,7 +21,7 @@ _SPELLINGS = {
 
 
 def overview(store: Store) -> str:
-    return (fit_quantities if store.is_fit else sweep_quantities).OVERVIEW
+    return fit_quantities.OVERVIEW if store.is_fit else sweep_quantities.OVERVIEW
 
 
 def _spelled(name: str, grounded: bool) -> str:

@@ -58,7 +58,7 @@ def in_form(quantity: Quantity, form: str) -> Quantity:
         "re": {"label": f"Re {label}", "scale": "diverging", "usual": bounded and (-1, 1)},
         "im": {"label": f"Im {label}", "scale": "diverging", "usual": bounded and (-1, 1)},
     }
-    look = looks[form] | {"usual": looks[form].get("usual", quantity.usual) or None}
+    look: dict[str, Any] = looks[form] | {"usual": looks[form].get("usual", quantity.usual) or None}
     compute = partial(_formed, form, quantity.compute)
     return replace(quantity, name=f"{quantity.name}_{form}", compute=compute, dtype="float64", **look)
 

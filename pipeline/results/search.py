@@ -1,6 +1,7 @@
 """`search`: the best points of a quantity, streamed through dask in bounded memory."""
 
 import math
+import operator
 import pickle
 import uuid
 from collections import deque
@@ -13,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Indices, Real
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..execution.cluster import check_cluster_options, connect
+from ..execution.workers import Crew, Needs
 from ..units import counted
 from .names import find_quantity
 from .quantities import Quantity
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
 
 _TASK_POINTS = 1 << 20
 _SECONDS_PER_POINT = 1.5e-7
+_PER_THREAD = 3  # tasks in flight
+_LOOK_AGAIN = 5.0  # seconds between looks at who has joined or left
 
 
 class Found(NamedTuple):
@@ -82,22 +86,36 @@ class _Scan:
         return found._replace(position=np.asarray(np.ravel_multi_index(index, self.selection.shape(self.quantity))))
 
 
-def _call(scan: _Scan, region: Region) -> Found:
-    return scan(region)
-
-
-def _streamed(client: "Client", scan: _Scan, regions: Iterator[Region]) -> Iterator[Found]:
+def _streamed(client: "Client", crew: Crew | None, scan: _Scan, regions: Iterator[Region]) -> Iterator[Found]:
     """Results in order, with a few tasks in flight, so that neither graph nor results grow with the store."""
-    name = f"search-{uuid.uuid4().hex}"
-    work = client.submit(pickle.loads, pickle.dumps(scan), key=f"load-{name}")
-    flying: deque[Any] = deque()
-    numbered = enumerate(regions)
+    from distributed import KilledWorker
+
+    flying: deque[tuple[Region, Any]] = deque()
+    work, allowed = None, None
+
+    def submit(region: Region) -> tuple[Region, Any]:
+        return region, client.submit(operator.call, work, region, key=f"search-{uuid.uuid4().hex}", workers=allowed)
+
     while True:
-        room = 3 * max(1, sum(client.nthreads().values())) - len(flying)
-        flying.extend(client.submit(_call, work, r, key=f"{name}-{i}") for i, r in islice(numbered, max(0, room)))
+        threads = crew.threads() if crew else client.nthreads()
+        if work is None or (crew and allowed != sorted(threads)):
+            allowed = sorted(threads) if crew else None
+            # It stays pickled on its way, so the scheduler needs no metasweep.
+            work = client.submit(pickle.loads, pickle.dumps(scan), pure=False, workers=allowed)
+            flying = deque(submit(region) for region, _ in flying)  # these may be tied to workers that have left
+        flying.extend(map(submit, islice(regions, max(0, _PER_THREAD * max(1, sum(threads.values())) - len(flying)))))
         if not flying:
             return
-        yield flying.popleft().result()
+        try:
+            found = flying[0][1].result(timeout=_LOOK_AGAIN)
+        except TimeoutError:
+            continue
+        except KilledWorker:
+            raise RunError(
+                "workers keep dying in this search, most likely for lack of memory; give each more"
+            ) from None
+        flying.popleft()
+        yield found
 
 
 def _ranked(results: Iterable[Found], pieces: int, count: int) -> Found:
@@ -156,7 +174,9 @@ def rank(
         best = _ranked(map(scan, regions_of(edges)), pieces, count)
     else:
         with connect(workers, scheduler, tasks * _TASK_POINTS * _SECONDS_PER_POINT, threads=2) as client:
-            best = _ranked(_streamed(client, scan, regions_of(edges)), pieces, count)
+            needs = Needs(sources={opened.location: opened.attributes["fingerprint"]})
+            crew = Crew(client, scheduler, needs) if scheduler else None
+            best = _ranked(_streamed(client, crew, scan, regions_of(edges)), pieces, count)
 
     why = "at a pole, where no wave arrives or leaves, or where nothing is computed or fitted"
     if not len(best.score):

@@ -44,7 +44,7 @@ class Selection:
 
     def values(self, axis: str) -> NDArray[Any]:
         if axis in self.extra:
-            return self.extra[axis][np.asarray(self.picks[axis])]
+            return self.extra[axis].take(self.picks[axis])
         return coordinates(self.store, axis, self.picks[axis])
 
     def real_parts(self, axis: str) -> dict[str, NDArray[Any]]:

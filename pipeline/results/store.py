@@ -55,9 +55,7 @@ class Store:
         try:
             return dict(zarr.open_group(open_folder(self.location).for_zarr(), mode="r", zarr_format=3).arrays())
         except (FileNotFoundError, ValueError) as error:
-            raise RunError(
-                f"{self.location}: can't be opened ({error}); with --scheduler, every worker must see it at this path"
-            ) from None
+            raise RunError(f"{self.location}: can't be opened ({error}); see `metasweep verify`") from None
 
     @property
     def variables(self) -> list[str]:
@@ -88,20 +86,19 @@ class Store:
         region += (slice(None),) * (array.ndim - len(region))
         try:
             values = np.asarray(array[region])
-        except (ValueError, TypeError, IndexError) as error:  # a checksum fails, or the file is too short to hold one
+        except (ValueError, TypeError, IndexError, OSError) as error:  # a checksum fails, or the file is cut short
             raise self._damaged(name, str(error).partition(".")[0]) from None
-        is_coordinate = self.dims(name) == (name,)
         if values.dtype.kind in "TO":
             values = np.array(values.tolist(), str)
-            blank = bool((values == "").any())
-        else:
-            blank = values.dtype.kind in "fc" and bool(np.isnan(values.real.sum()))
-        if blank and (is_coordinate or self.attributes["complete"]):
-            self._require_files(name, region)
+        # Only as many solutions are written as were found.
+        if self.dims(name) == (name,) or (self.attributes["complete"] and name != "solutions"):
+            first = values if values.ndim < 3 or self.is_fit else values[..., 0, 0]
+            if values.dtype.kind not in "fc" or np.isnan(first).any():
+                self._require_files(name, region)
         return values
 
     def _require_files(self, name: str, region: tuple[slice, ...]) -> None:
-        """zarr reads a lost file as NaN, which would pass for a pole."""
+        """zarr reads a lost file as NaN or false, which would pass for a pole or a flag."""
         array, folder = self.arrays[name], open_folder(self.location)
         spans = [part.indices(length)[:2] for part, length in zip(region, array.shape, strict=True)]
         sizes = array.shards or array.chunks

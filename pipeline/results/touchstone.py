@@ -107,7 +107,7 @@ def write_touchstone(store: Store, at: At | None, path: Path) -> list[Path]:
             left_out += int((~known).sum())
             ending = "".join(f"_{name}{value:.10g}" for name, value in (labels | parameters).items())
             paths.append(path.with_stem(path.stem + re.sub(r"[^\w.+-]", "_", ending)))
-            text = _text(store, settings | parameters, band[known], matrices[known])
+            text = _text(settings | parameters, band[known], matrices[known])
             stack.enter_context(replacing(paths[-1])).write_text(text, encoding="ascii", errors="replace")
     if left_out:
         tell(f"left out {counted(left_out, 'frequency', 'frequencies')} at which T and R are NaN")
@@ -163,10 +163,10 @@ def _matrices(point: Selection, light: Incidence, solver: _Solver) -> Complex:
     return np.block([[R, T_back], [T, R_back]])
 
 
-def _text(store: Store, settings: dict[str, float], band: Real, matrices: Complex) -> str:
+def _text(settings: dict[str, float], band: Real, matrices: Complex) -> str:
     ports = matrices.shape[1]
     lines = [
-        f"! Floquet S-parameters, written by metasweep from {store.name!a}",
+        "! Floquet S-parameters, written by metasweep",
         "! Zmin is the front, and theta is measured in the front medium. Mode 1 is TE and mode 2 is TM.",
         "! Time goes as exp(+jwt). Each mode is normalized to its own wave impedance, so R 50 is a dummy.",
         "! Parameters = {" + "; ".join(f"{name}={value!r}" for name, value in sorted(settings.items())) + "}",
