@@ -1,11 +1,11 @@
 """Commands on job files."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ...pipeline.errors import InputError
+from ...pipeline.errors import InputError, RunError
 from ..server import configured_url
 from .console import progress_display, show
 
@@ -26,6 +26,13 @@ def run(
         prefect: Go through the Prefect flow even if no server is configured, on the embedded one.
         overwrite: Start afresh, and replace a store even if it holds another job.
     """
+    try:
+        _run(jobs, workers, scheduler, prefect, overwrite)
+    except KeyboardInterrupt:
+        raise RunError("stopped; what was computed is kept, so run the job again to resume") from None
+
+
+def _run(jobs: Sequence[Path], workers: int | None, scheduler: str | None, prefect: bool, overwrite: bool) -> None:
     from ...pipeline.execution.run import Run
     from ...pipeline.jobs.file import in_run_order, read_job
 

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import math
 import os
+import re
 import time
 import uuid
 import warnings
@@ -143,7 +144,8 @@ def worker_wait() -> float:
 
 
 def _verdict(answer: str | Exception | None) -> str | None:
-    if isinstance(answer, ImportError | AttributeError):
+    # dask passes on a failure to unpickle as a plain Exception.
+    if isinstance(answer, Exception) and re.search("ImportError|ModuleNotFoundError|AttributeError", repr(answer)):
         return f"lacks metasweep {build()} ({answer}); install it there, and restart the worker"
     if isinstance(answer, Exception):
         return without_credentials(f"fails its check ({type(answer).__name__}: {answer}); see the worker's log")
