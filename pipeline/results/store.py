@@ -31,7 +31,8 @@ class Store:
     def __init__(self, location: Location) -> None:
         folder = open_folder(location)
         self.location, self.attributes = folder.location, read_attributes(folder)
-        for warning in unfinished_warning(folder, self.attributes):
+        # Listing a finished store's files would cost more than a point does. `read` checks those that it uses.
+        for warning in [] if self.attributes["complete"] else unfinished_warning(folder, self.attributes):
             tell(warning)
         self.name = re.split(r"[\\/]", self.location.rstrip("\\/"))[-1]
         self.is_fit = self.attributes["kind"] == "extraction"
