@@ -1,6 +1,7 @@
 """Reads a text file however an editor, Windows or a spreadsheet saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from .errors import InputError
@@ -13,6 +14,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ESCAPED = re.compile("[\udc80-\udcff]+")
+
+
+def _from_cp1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("ascii", "surrogateescape").decode("cp1252", "replace")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -31,14 +37,15 @@ def decode(raw: bytes, path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:  # UTF-16 with no mark: every other byte of ASCII is zero
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").rstrip("\x1a")
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    try:
+        text = raw.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError:
+        # Byte by byte, since a file that two editors have saved can hold both UTF-8 and cp1252.
+        wide = encodings and encodings != ["utf-8-sig"]
+        text = "\0" if wide or b"\0" in raw else _ESCAPED.sub(_from_cp1252, raw.decode("utf-8", "surrogateescape"))
+    if "\0" not in text:
+        text = text.lstrip("\ufeff").rstrip("\x1a")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     raise InputError(f"{path}: not text in UTF-8, UTF-16 or cp1252; save or export it again as UTF-8 text")
 
 

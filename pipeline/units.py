@@ -10,7 +10,7 @@ from .errors import suggestion
 UNITS: dict[str, dict[str, float]] = {
     "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "PHz": 1e15},
     "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12, "in": 0.0254, "mil": 2.54e-5},
-    "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / cmath.pi},
+    "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / cmath.pi, "radians": 180 / cmath.pi},
     "number": {},
 }
 

@@ -10,13 +10,17 @@ from typing import NoReturn
 
 from ..errors import InputError
 
-COMMENT_MARKS = ("#", "%", "!", "//")
+COMMENT_MARKS = ("#", "%", "!", "//", "```")
 PREAMBLE_LIMIT = 2_000  # lines above the numbers
 COLUMN_LIMIT = 200_000
 
 _PROBES = 20
 _REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
-_NUMBER = re.compile(rf"\(?[+-]?{_REAL}(?: ?(?:[+-] ?{_REAL})?[ij])?\)?", re.I | re.A)
+_COMPLEX = rf"[+-]?{_REAL} ?(?:[+-] ?{_REAL})?[ij]"
+# Python puts brackets round a complex number. Round a real one they are an accountant's minus, and are refused.
+_NUMBER = re.compile(rf"[+-]?{_REAL}|{_COMPLEX}|\({_COMPLEX}\)", re.I | re.A)
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_UNIT = re.compile(r"[(\[]?(?:[kmgt]?hz|[ncmuµμ]?m|deg(?:rees)?|°|rad|db|-|1|)[)\]]?", re.I)
 _TYPOGRAPHY = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
 
 
@@ -66,10 +70,11 @@ def fail(path: Path, line: int, message: str) -> NoReturn:
 
 
 def typed(text: str) -> str:
-    """With the minus signs and spaces of a keyboard, in place of a word processor's."""
+    """With the minus signs, spaces and digits of a keyboard, in place of a word processor's."""
     if not text.isascii():
         for fancy, simple in _TYPOGRAPHY.items():
             text = text.replace(fancy, simple)
+        text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
     return text
 
 
@@ -123,16 +128,36 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
             first = next((j for j in range(i, len(above)) if _is_row(above[j][2], separator, width)), first)
             break
     probes = [split(row[2], separator) for row in rows if row[0] >= above[first][0]]
-    header, header_line = [""] * width, 0
-    for number, _, line in reversed(above[:first]):
-        if separator == "\t" and _padded(line, probes):
-            separator, probes = None, [[cell for cell in probe if cell] for probe in probes]
-            width = len(probes[0])
-        if names := _names(line, separator, width):
-            header, header_line = names, number
-            break
+    if separator == "\t" and first and _padded(above[first - 1][2], probes):
+        separator, probes = None, [[cell for cell in probe if cell] for probe in probes]
+        width = len(probes[0])
+    header, header_line = _header(excerpt.path, above[:first], separator, width, probes)
     body = Excerpt(excerpt.path, excerpt.text, above[first][1], excerpt.stop, above[first][0])
     return Dialect(separator, header, header_line, [entry[2] for entry in above[:first]], probes, body)
+
+
+def _header(
+    path: Path, above: list[tuple[int, int, str]], separator: str | None, width: int, probes: list[list[str]]
+) -> tuple[list[str], int]:
+    units: list[str] = []
+    for number, _, line in reversed(above):
+        cells = split(line, separator)
+        if not units and not is_comment(line) and is_number(cells[0]) and all(is_number(c) or not c for c in cells):
+            fail(path, number, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")
+        names = _names(line, separator, width)
+        # One name too few would shift them all, unless the rows merely end in a separator.
+        if len(names) == width - 1 and not any(probe[-1] for probe in probes):
+            names.append("")
+        if len(names) >= width:
+            if not units and all(_UNIT.fullmatch(name) for name in names):
+                units = [name.strip("()[]-") for name in names]
+                continue
+            units += [""] * len(names)
+            return [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)], number
+        if separator == "," and 2 < len(cells) < width and not any("." in cell for probe in probes for cell in probe):
+            cause = "a decimal comma needs semicolons or tabs between the columns"
+            fail(path, number, f"the header has {len(cells)} names for rows of {width} values; {cause}")
+    return [""] * width, 0
 
 
 def _numbers(line: str, separator: str | None) -> int:
@@ -168,8 +193,8 @@ def _names(line: str, separator: str | None, width: int) -> list[str]:
         while len(names) > width and not names[-1]:
             names.pop()
         # More names than cells is a header too: the rows are then refused as short.
-        if len(names) >= max(width - 1, 2) and sum(map(bool, names)) >= 2:
-            return names + [""] * (width - len(names))
+        if len(names) >= width - 1 and sum(map(bool, names)) >= 2:
+            return names
     # Between spaces, a unit in brackets or after a slash belongs to the name before it.
     words = re.findall(r'"[^"]*"|[^\s"]+(?: (?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))*', line)
     for names in (line.split("\t"), re.split(r"\s{2,}", line), words, line.split(","), line.split(";")):

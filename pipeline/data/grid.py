@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Real
-from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, split, typed
+from .decimals import DecimalMarks, require_whole_ending
+from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, split
 
-_POINT, _COMMA = re.compile(r"\d\.\d"), re.compile(r"\d,\d")
+_BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Grid:
     columns: list[NDArray[Any]] = field(default_factory=list)  # NaN in an empty cell; codes in a column of words
     words: dict[int, dict[str, int]] = field(default_factory=dict)
     faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # each column's first line with no number
+    comment_lines: list[int] = field(default_factory=list)  # below the first row
 
     @property
     def header(self) -> list[str]:
@@ -77,95 +79,51 @@ def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
         cells = [(probe[i], dialect.body.line) for probe in dialect.probes if i < len(probe) and probe[i]]
         if cells and not any(is_number(cell) for cell, _ in cells):
             grid.words[i], grid.faults[i] = {}, cells[0][::-1]
-        kinds.append(object if i in grid.words else complex if any(c[-1] in "ij)" for c, _ in cells) else float)
+        kinds.append(object if i in grid.words else complex if any(_is_complex(c) for c, _ in cells) else float)
 
     marks = DecimalMarks(excerpt.path)
     pieces: list[list[NDArray[Any]]] = [[] for _ in range(width + 1)]
     for first, block in dialect.body.blocks():
         lines = block.split("\n")
         kept = [i for i, line in enumerate(lines) if line[:1].isdigit() or not (is_empty(line) or is_comment(line))]
+        grid.comment_lines += [i + first for i in set(range(len(lines))).difference(kept) if is_comment(lines[i])]
         kept = [i for i in kept if i + first not in skipped] if skipped else kept
         if not kept:
             continue
         rows, numbers = [lines[i] for i in kept], np.array(kept) + first
-        if dialect.separator != "," and not grid.words:
+        if dialect.separator != ",":
             rows = marks.with_points(rows, numbers)
         columns = _quickly(rows, kinds, dialect.separator)
         if columns is None:
             numbers, columns = _cell_by_cell(grid, rows, numbers, marks)
-        elif dialect.separator == "," or grid.words:
-            marks.note_points(rows, numbers)
+        elif dialect.separator == ",":
+            marks.note("\n".join(rows), numbers, ".")
         for i, codes in grid.words.items():
-            columns[i] = np.array([codes.setdefault(word, len(codes)) for word in columns[i]], np.int32)
+            for word in dict.fromkeys(words := list(columns[i])):
+                codes.setdefault(word, len(codes))
+            columns[i] = np.fromiter(map(codes.__getitem__, words), np.int32, len(words))
         for piece, column in zip(pieces, [numbers, *columns], strict=True):
             piece.append(column)
+    if not pieces[0]:
+        fail(grid.path, dialect.body.line, "no rows of numbers follow; export the data again")
     grid.lines = np.concatenate(pieces.pop(0))
     while pieces:
         grid.columns.append(np.concatenate(pieces.pop()))
     grid.columns.reverse()
+    marks.require_clear()
     require_whole_ending(dialect.body, dialect.separator)
     return grid
 
 
-@dataclass
-class DecimalMarks:
-    """A comma is a decimal mark unless the file has decimal points too: then one of them may mark thousands."""
-
-    path: Path
-    seen: dict[str, int] = field(default_factory=dict)
-
-    def note(self, mark: str, line: int) -> None:
-        self.seen.setdefault(mark, line)
-        if len(self.seen) == 2:
-            fail(
-                self.path,
-                line,
-                f"numbers have a comma in line {self.seen[',']} and a point in line {self.seen['.']}, so either could "
-                "mark decimals or thousands; save the file with one decimal mark and no thousands separator",
-            )
-
-    def note_points(self, rows: list[str], lines: Any) -> None:
-        if "." not in self.seen and (found := next((i for i, r in enumerate(rows) if _POINT.search(r)), -1)) >= 0:
-            self.note(".", int(lines[found]))
-
-    def with_points(self, rows: list[str], lines: Any) -> list[str]:
-        joined = "\n".join(rows)
-        for mark, pattern in ((".", _POINT), (",", _COMMA)):
-            if mark in joined and (found := pattern.search(joined)):
-                self.note(mark, int(lines[joined.count("\n", 0, found.start())]))
-        return joined.replace(",", ".").split("\n") if "," in self.seen else rows
-
-
-def require_whole_ending(body: Excerpt, separator: str | None) -> None:
-    """A file cut inside its last number still has every column. It shows as a short number with no line end."""
-    if body.end < len(body.text) or body.text[-1:].isspace():
-        return
-    *others, last = typed(body.text[max(body.start, body.end - 200_000) :]).split("\n")[-60:]
-    if is_empty(last) or is_comment(last):
-        return
-    ending = split(last, separator)[-1].lower()
-    endings = [split(line, separator)[-1].lower() for line in others if not (is_empty(line) or is_comment(line))]
-    if ending in endings or not is_number(ending):
-        return
-    endings = [cell for cell in endings if is_number(cell) and re.search("[1-9]", cell)]
-    if len(endings) < 3:
-        return
-    forms = {re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|(?<=e)[+-]", "", cell)) for cell in endings}
-    form = re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|(?<=e)[+-]", "", ending))
-    shortest = min(len(cell.lstrip("+-")) for cell in endings)
-    fixed = len(forms) == 1 and len(endings) >= 10 and len(form) < len(min(forms))
-    if shortest >= 7 and (fixed or len(ending.lstrip("+-")) < shortest - 1):
-        fail(
-            body.path,
-            body.text.count("\n") + 1,
-            f"the file seems cut off in its last number, '{ending}'; export it again, or if it is whole, "
-            "end it with a line break",
-        )
+def _is_complex(cell: str) -> bool:
+    return cell[-1] in "ijIJ)" and is_number(cell)
 
 
 def _quickly(rows: list[str], kinds: list[type], separator: str | None) -> list[NDArray[Any]] | None:
     """The columns, if every cell is plainly what its column holds."""
     plain = object not in kinds
+    if complex in kinds and any(_BRACKETED_REAL.search(row) for row in rows if "(" in row):
+        return None
     if plain and complex in kinds:
         rows = [row.replace("i", "j") for row in rows]
     dtype = (complex if complex in kinds else float) if plain else [(f"c{i}", kind) for i, kind in enumerate(kinds)]
@@ -185,9 +143,10 @@ def _quickly(rows: list[str], kinds: list[type], separator: str | None) -> list[
 
 def _cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) -> tuple[Any, list[Any]]:
     width, table, kept = len(grid.header), [], []
+    names = [name.replace(",", ".") for name in grid.header]
     for line, row in zip(lines.tolist(), rows, strict=True):
         cells = split(row, grid.dialect.separator)
-        if cells == grid.header:  # files joined end to end
+        if [cell.replace(",", ".") for cell in cells] == names:  # files joined end to end
             continue
         if len(cells) < width and (len(cells) < width - 1 or grid.header[-1] or not grid.dialect.header_line):
             fail(grid.path, line, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")
@@ -202,9 +161,7 @@ def _cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) 
         if not cell:
             return np.nan
         if is_number(cell) and "nan" not in cell.lower():
-            for mark in ".,":
-                if mark in cell and mark not in marks.seen:
-                    marks.note(mark, line)
+            marks.note(cell, [line])
             cell = cell.lower().replace(",", ".").replace("d", "e").replace(" ", "").strip("()")
             return complex(cell[:-1] + "j") if cell[-1] in "ij" else float(cell)
         grid.faults.setdefault(column, (line, cell))

@@ -6,10 +6,11 @@ from functools import lru_cache
 
 from .traces import Variable, parse_variable, variable_name
 
-_CST_PORT = r"(?:z\s*m(?:in|ax)|\d+)\s*(?:\((?:[^()]|\([^()]*\))*\))"
+_CST_PORT = r"(?:zm(?:in|ax)|\d+)\s*\((?:[^()]|\([^()]*\))*\)"
 _POL = "(te|tm|rcp|lcp)"
 _ENTRIES = (
-    re.compile(rf"(?<![a-z])s\s*({_CST_PORT}|\d+)\s*[,;]\s*({_CST_PORT}|\d+)", re.I),
+    re.compile(rf"(?<![a-z])s\s*({_CST_PORT})\s*[,;]\s*({_CST_PORT})", re.I),
+    re.compile(r"(?<![a-z])s(\d+)\s*[,;]\s*(\d+)", re.I),
     re.compile(r"(?<![a-z])st?\s*\(([^(),;]+)[,;]([^(),;]+)\)", re.I),
     re.compile(r"(?:\b\w+\.)?(?<![a-z])s_?([1-9])([1-9])(?!\d)", re.I),
     re.compile(r"(?<![a-z])s-parameter,?(?= (?:db, )?\d\d )(?: db,)? (\d)(\d) component", re.I),

@@ -9,9 +9,9 @@ from ...solver.arrays import Complex, Indices, Real
 from ...solver.media import C0, cos_sin, normal_wavenumber, refractive_index, wave_fields
 from ..jobs.laws import Surroundings
 from ..units import format_value
+from .distinct import row_codes
 from .options import Options
 from .placement import Placed, medium_on
-from .settings import row_codes
 from .traces import Trace
 
 _LOOKED_AT = 400  # traces; a convention holds for a whole export, so a part of it tells
@@ -94,29 +94,32 @@ def _sign_hints(placed: list[Placed], options: Options, media: Surroundings, nat
     """Tangential E is continuous across a thin electric sheet, so T − R = 1 once T is scaled to the same medium."""
     flips, far_off = set(options.flips), []
     for i, pol in enumerate(("TM", "TE")):
-        pairs: list[tuple[Complex, Complex]] = []
+        pairs: list[tuple[Complex, Complex, Real]] = []
         for group in _illuminations([e for e in placed if e.into.polarization == e.out.polarization == pol]):
             if len(group) == 2:
                 t, r = sorted(group, key=lambda entry: entry.out.side == entry.into.side)
                 lit, far = (medium_on(port.side, media, t.trace.frequency) for port in (t.into, t.out))
                 kt = refractive_index(lit).real * cos_sin(t.theta)[1]
                 e_lit, e_far = (wave_fields(m, normal_wavenumber(m, kt))[0][..., i] for m in (lit, far))
-                pairs.append((t.trace.value * e_far / e_lit, r.trace.value))
+                pairs.append((t.trace.value * e_far / e_lit, r.trace.value, t.trace.frequency))
         if not pairs:
             continue
-        t_all, r_all = (np.concatenate(part) for part in zip(*pairs, strict=True))
-        misses = {(a, b): float(np.median(np.abs(a * t_all - b * r_all - 1))) for a, b in product((1, -1), repeat=2)}
-        best = min(misses, key=misses.__getitem__)
-        if misses[1, 1] > 0.15 and misses[best] < min(misses[1, 1] / 3, 0.4):
+        t_all, r_all, frequency = (np.concatenate(part) for part in zip(*pairs, strict=True))
+        # The low end of the band decides on signs: a structure is thinnest there, and below its magnetic resonances.
+        low = frequency <= np.quantile(frequency, 0.2)
+        misses = {(a, b): np.median(np.abs(a * t_all[low] - b * r_all[low] - 1)) for a, b in product((1, -1), repeat=2)}
+        best, miss = min(misses, key=misses.__getitem__), misses[1, 1]
+        if miss > 0.15 and misses[best] < min(miss / 2, 0.6):
             flips ^= {(where, pol) for where, sign in zip(("back", "reflected"), best, strict=True) if sign < 0}
-        elif misses[1, 1] > 0.6:
+        elif miss > 0.6 or (not any(options.planes) and np.median(np.abs(t_all - r_all - 1)) > 0.6):
             far_off.append(pol)
     if flips != options.flips:
         listed = ", ".join(f'"{where} {pol}"' for where, pol in sorted(flips))
+        planes = "Check" if any(options.planes) else "If the reference planes are not on the sheet, first give"
         yield (
-            "T − R is far from 1, its value for a thin electric sheet, but near 1 with a sign changed. If front_plane "
-            "and back_plane are right and the sheet isn't mainly magnetic, the tool's modes have other signs than "
-            f"ours: try flip_sign = [{listed}]."
+            f"T − R is far from 1, its value for a thin electric sheet, but near 1 with a sign changed. {planes} "
+            "front_plane and back_plane. Otherwise, unless the sheet is mainly magnetic, the tool's modes have other "
+            f"signs than ours: try flip_sign = [{listed}]."
         )
     elif far_off and not native:
         yield (

@@ -8,8 +8,8 @@ import numpy as np
 from ...solver.samples import Samples
 from ..units import counted, format_span
 from .dialect import fail
+from .distinct import row_codes, run_starts
 from .placement import Placed
-from .settings import row_codes
 
 CELL_LIMIT = 1_000_000
 
@@ -60,14 +60,18 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
     samples = Samples.join([entry.samples(list(units)) for _, entry in placed])
     if not units:
         return Library(samples)
+    starts, lengths = run_starts(samples.theta, samples.phi, samples.direction, *samples.parameters.values())
+    sweeps = samples[starts]
     values, codes, notes = {}, {}, []
     for name in units:
-        found, inverse = np.unique(samples.parameters[name], return_inverse=True)
+        found, inverse = np.unique(sweeps.parameters[name], return_inverse=True)
         values[name], merged = np.unique([float(f"{value:.10g}") for value in found], return_inverse=True)
         codes[name] = merged[inverse]
     # Tools list derived parameters too. As axes they would make a grid that is empty off its diagonal.
     cells = np.unique(row_codes(*codes.values()), return_index=True)[1]
-    for name in sorted(units, key=lambda name: (len(values[name]), list(units).index(name)), reverse=True):
+    for name in sorted(
+        units, key=lambda name: (len(values[name]), not units[name], list(units).index(name)), reverse=True
+    ):
         others = [other for other in codes if other != name]
         if others and row_codes(*(codes[other][cells] for other in others)).max() + 1 == len(cells):
             del codes[name]
@@ -76,14 +80,14 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
         fail(placed[0][0], 0, f"{', '.join(codes)} span over {CELL_LIMIT:,} cells, the limit; select or ignore some")
 
     axes = {name: f"cell_{name}" if name in _TAKEN else name for name in codes}
-    samples = replace(samples, parameters={axes[name]: values[name][codes[name]] for name in codes})
+    samples = replace(samples, parameters={axes[name]: np.repeat(values[name][codes[name]], lengths) for name in codes})
     spans = [f"{axes[n]} {format_span(values[n][0], values[n][-1], len(values[n]), units[n])}" for n in codes]
     report = f"{counted(len(cells), 'cell')}: {'; '.join(spans)}"
     report += f" ({', '.join(sorted(notes))} can be told from these)" if notes else ""
     library = Library(samples, {axes[name]: units[name] for name in codes}, report)
 
-    forward = samples.direction == samples.direction[0]
-    angles = row_codes(samples.theta[forward], samples.phi[forward])
+    forward = sweeps.direction == sweeps.direction[0]
+    angles = row_codes(sweeps.theta[forward], sweeps.phi[forward])
     for name in codes:
         if angles.max() and row_codes(angles, codes[name][forward]).max() == angles.max():
             library.warnings.append(

@@ -112,7 +112,7 @@ def parse_options(table: dict[str, Any], place: Place) -> Options:
         options.frequency_unit = section.frequency_unit
     if section.phase_unit is not None:
         with (place / "phase_unit").blamed():
-            in_degrees = unit_size(plain(section.phase_unit).replace("radians", "rad"), "angle") == 1
+            in_degrees = unit_size(section.phase_unit, "angle") == 1
         options.phase_unit = "deg" if in_degrees else "rad"
     options.band = _band(section.band, place / "band")
     options.period = parse_period(section.period, place / "period")

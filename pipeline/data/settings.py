@@ -5,21 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.arrays import Flags, Indices, Real
+from ...solver.arrays import Flags, Real
 from ..units import plain
+from .distinct import distinct, row_codes
 from .grid import Grid
 from .options import Options
 from .traces import Export, Variable, column_variable, parse_variable, split_unit, variable_name
 from .variables import could_be_angle
-
-
-def row_codes(*columns: NDArray[Any]) -> Indices:
-    """One number for each different row, counted from 0."""
-    codes = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        found, inverse = np.unique(column, return_inverse=True)
-        codes = np.unique(codes * len(found) + inverse, return_inverse=True)[1] if codes.any() else inverse
-    return codes
 
 
 def swept_variables(
@@ -90,7 +82,7 @@ def swept_variables(
 
 def _lasts(values: Real, frequency: Real) -> bool:
     """Whether each value holds for more than one frequency, or for more than one row where there is one frequency."""
-    groups = np.unique(values, return_inverse=True)[1]
+    groups = distinct(values)[1]
     if np.ptp(frequency) == 0:
         return bool(np.bincount(groups).min() > 1)
     some = np.zeros(groups.max() + 1)

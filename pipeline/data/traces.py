@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
 from ..units import UNITS, format_span, parse_real, plain
+from .distinct import distinct
 
 _STORED_UNITS = {"frequency": "Hz", "length": "m", "angle": "deg"}
 KINDS = {unit: kind for kind, unit in _STORED_UNITS.items()} | {"": "number"}
@@ -138,8 +139,8 @@ def scaled(values: Real, size: float) -> Real:
     """Times the size of a unit, rounded so that 8.2 GHz is the same float as 8.2e9."""
     if size == 1:
         return values
-    different, codes = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value * size:.15g}") for value in different.tolist()])[codes].reshape(values.shape)
+    different, codes = distinct(values)
+    return np.array([float(f"{value * size:.15g}") for value in different.tolist()])[codes]
 
 
 def parse_variable(written: object) -> Variable:
@@ -162,8 +163,9 @@ def _parse_variable(text: str) -> Variable:
 
 
 def parameter_list(text: str) -> dict[str, Variable]:
-    """From CST's "w=6; phi=0; theta=40"."""
-    pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", text))
+    """From a line with CST's "Parameters = {w=6; phi=0; theta=40}" in it. Any other line has none."""
+    listed = re.search(r"parameters\s*=\s*\{([^{}]*)\}", text, re.I)
+    pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", listed[1] if listed else ""))
     return {variable_name(name): parse_variable(value) for name, found, value in pairs if found and variable_name(name)}
 
 

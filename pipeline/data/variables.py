@@ -78,6 +78,9 @@ def with_angles(trace: Trace, export: Export, options: Options) -> Trace:
             if not np.allclose(variable.values, found[0].values, rtol=0, atol=0.51):
                 fix = f'add {key} = "{name}" to [[data]], naming the right one'
                 fail(export.path, 0, f"both {names[0]} and {name} could be the angle {key}; {fix}")
+        if found and not found[0].unit and _looks_like_radians(found[0]):
+            warning = f"{names[0]} has no unit and is taken in degrees, but its values look like radians."
+            export.warnings += [warning] * (warning not in export.warnings)
         if isinstance(given, float):
             found.append(Variable(np.array(given), "deg"))
             _require_agreement(export, (names or [key])[0], found[0], found[-1], "the job")
@@ -91,6 +94,13 @@ def with_angles(trace: Trace, export: Export, options: Options) -> Trace:
     if "theta" in variables and (np.abs(variables["theta"].values) > 90).any():
         fail(export.path, 0, f"θ is {variables['theta'].described()}; measure it from the normal, between −90° and 90°")
     return replace(trace, variables=variables)
+
+
+def _looks_like_radians(angle: Variable) -> bool:
+    """Small, and round in degrees once converted."""
+    if not 0 < np.abs(angle.values).max() < 6.3:
+        return False
+    return bool((np.abs(np.degrees(angle.values) * 2 - np.round(np.degrees(angle.values) * 2)) < 0.02).all())
 
 
 def _missing(key: str, variables: dict[str, Variable], export: Export) -> np.ndarray:

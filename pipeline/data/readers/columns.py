@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ....solver.arrays import Flags, Real
+from ..dialect import fail
+from ..distinct import row_codes
 from ..frequencies import column_frequencies, is_band
 from ..grid import Grid
 from ..headers import Heading, parse_heading
 from ..options import Options
-from ..settings import row_codes, swept_variables
-from ..traces import Curve, Export, Trace, Variable, known_unit, split_unit, variable_name
+from ..settings import swept_variables
+from ..traces import Curve, Export, Trace, Variable, known_unit, parameter_list, split_unit, variable_name
 from .column_map import Layout, mapped_layout
 
 
@@ -19,6 +21,11 @@ def read(grid: Grid, options: Options) -> Export:
     layout = mapped_layout(grid, options) if options.columns is not None else Layout()
     if not layout.entries:
         layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
+    if not layout.entries:  # a file for each entry, which is named after it
+        named = [
+            (i, parse_heading(f"{grid.path.stem} {name}", options.direction)) for i, name in enumerate(grid.header)
+        ]
+        layout.entries = [(i, heading) for i, heading in named if heading and heading.part and grid.header[i]]
     if not any(heading.part is not None for _, heading in layout.entries):
         grid.fail(f"its headers don't say which columns hold T and R; {_map_example(grid)}")
     export = Export(grid.path, _format(grid))
@@ -34,8 +41,14 @@ def read(grid: Grid, options: Options) -> Export:
     spare = [i for i in range(len(grid.header)) if i not in taken and i not in bands]
     # Beside a column map, the columns of other entries are results and no variables.
     spare = [i for i in spare if not parse_heading(grid.header[i])]
+    for i in spare if options.columns is None else ():
+        if grid.is_complex(i):
+            export.leave_out(f"{grid.name(i)}, whose header names no entry; map it with [data.columns]")
     keys = [frequency] if frequency is not None else [np.zeros(len(grid.lines))]
     variables, kept = swept_variables(grid, spare, layout.variables, keys, export, options)
+
+    for line in grid.dialect.preamble:
+        variables = parameter_list(line) | variables
 
     for i, heading in layout.entries:
         if heading.part is None:
@@ -46,7 +59,7 @@ def read(grid: Grid, options: Options) -> Export:
                 f"{grid.name(i)} holds real numbers, and a complex χ can't be found from magnitudes with no phase; "
                 "if the phase or imaginary part is there, say where with [data.columns]"
             )
-        values = grid.reals(i, True, heading.part.startswith("db")) if heading.part else grid.numbers(i, gaps=True)
+        values: Any = grid.reals(i, True, heading.part.startswith("db")) if heading.part else grid.numbers(i, gaps=True)
         own = dict(heading.variables)
         points = _frequency_in_header(grid, own) if frequency is None else frequency
         # HFSS leaves cells empty where a variation has other frequencies than the rest.
@@ -55,8 +68,10 @@ def read(grid: Grid, options: Options) -> Export:
         if not len(trace.value):
             export.leave_out(f"{grid.name(i)}, which is empty")
         elif heading.part:
-            fields: Any = (trace.frequency, trace.value, trace.variables, grid.name(i), grid.dialect.header_line)
-            export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, heading.run, trace.std))
+            fields = heading.part, trace.frequency, trace.value.real, trace.variables, grid.name(i)
+            export.curves.append(
+                Curve(trace.out, trace.into, *fields, grid.dialect.header_line, heading.run, trace.std)
+            )
         else:
             export.traces.append(trace)
     _require_whole_pairs(grid, layout.entries, kept)
@@ -64,6 +79,9 @@ def read(grid: Grid, options: Options) -> Export:
     if frequency is not None:
         codes = row_codes(frequency, *(variable.values for variable in variables.values() if variable.values.ndim))
         if len(np.unique(codes[kept])) < kept.sum():
+            if dividers := [line for line in grid.comment_lines if line < grid.lines[-1]]:
+                fix = "put what differs between them in a column, or each block in a file of its own"
+                fail(grid.path, min(dividers), f"another block of the same frequencies starts here; {fix}")
             export.warnings.append(
                 "rows repeat a frequency with no column to tell them apart, and count as repeated measurements. "
                 "If an angle or the geometry was swept, export it as a column."

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..options import Options
 from ..traces import Curve, Export, Trace, Variable, known_unit, parameter_list, split_unit
 
 _DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
-_PARAMETERS = re.compile(r"parameters\s*=\s*\{([^{}]*)\}", re.I)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def read(whole: Excerpt, options: Options) -> Export:
         excerpt = Excerpt(whole.path, whole.text, run[0].start, stop, run[0].lines.start)
         _read_run(read_grid(excerpt, {line for block in run for line in block.lines}), run, export, options)
     last = whole.text[-2000:].rstrip().rpartition("\n")[2]
-    if is_comment(last):
+    if last.lstrip(' "').startswith("#"):
         fail(whole.path, whole.text.rstrip().count("\n") + 1, "the file is cut off in a header; export it again")
 
     # CST heads a curve [Magnitude] even when the plot shows dB.
@@ -62,28 +62,29 @@ def read(whole: Excerpt, options: Options) -> Export:
 def _block(text: str, dashes: int, line: int, lists: dict[str, dict[str, Variable]]) -> _Block:
     """Reads upward from the line end before a row of dashes, which is on this line."""
     header, header_line, listed = "", line, ""
-    start, first = dashes + 1, line
+    start, first, is_first = dashes + 1, line, not lists  # only the first block can have a title above it
     while start > 0 and line - first < 12:
         previous = text.rfind("\n", 0, start - 1) + 1
         above = typed(text[previous : start - 1])
         if not header and not is_empty(above):
             header, header_line = above, first - 1
-        elif found := _PARAMETERS.search(above):
-            listed = listed or found[1]
-        elif not is_empty(above) and (not is_comment(above) or "---" in above):
+        elif "{" in above:
+            listed = listed or above
+        elif (
+            not is_empty(above) and not (is_comment(above) or (is_first and not above.strip()[0].isdigit()))
+        ) or "---" in above:
             break
         start, first = previous, first - 1
-    header = header.strip().lstrip("#").strip()
-    names = re.findall(r'"+([^"]*[^\W_][^"]*)"', header) if header.count('"') > 2 else re.split(r"[\t;]|\s{2,}", header)
+    names = re.split(r'\t|;(?!\s*(?:zm|\d))|\s{2,}|"[ ,]+"|",|,"', header.strip(), flags=re.I)
     if listed not in lists:
         lists[listed] = parameter_list(listed)
-    names = [name.strip(' "#') for name in names if name.strip(' "#')]
+    names = [name.strip(' "#,') for name in names if name.strip(' "#,')]
     return _Block(start, range(first, line + 1), header_line, names, lists[listed])
 
 
 def _read_run(grid: Grid, run: list[_Block], export: Export, options: Options) -> None:
     names = run[0].names
-    if len(names) != len(grid.columns):
+    if len(names) > len(grid.columns) or not all(np.isnan(extra).all() for extra in grid.columns[len(names) :]):
         fail(
             grid.path,
             run[0].header_line,
@@ -92,19 +93,19 @@ def _read_run(grid: Grid, run: list[_Block], export: Export, options: Options) -
     unit = split_unit(names[0])[1]
     unit = unit if known_unit(unit) else options.frequency_unit
     frequency = column_frequencies(grid, 0, unit, "frequency", "plot the S-parameters over frequency, and export that")
-    columns = [grid.reals(i, decibels=True) for i in range(1, len(names))]
+    column = cache(lambda i: grid.reals(i, decibels=True))
     edges = [*np.searchsorted(grid.lines, [block.header_line for block in run]).tolist(), len(grid.lines)]
     for block, (start, stop) in zip(run, pairwise(edges), strict=True):
         if start == stop:
             fail(grid.path, block.header_line, "the curve has no points, so the file is cut off; export it again")
-        for name, column in zip(block.names[1:], columns, strict=True):
+        for i, name in enumerate(block.names[1:], 1):
             if not (heading := parse_heading(name)) or not heading.part:
                 if not name.lower().startswith("ref"):
                     export.leave_out(f"{name[:60]}, which is no plain part of an S-parameter")
                 continue
             if heading.shifted:
                 export.assume("front_plane and back_plane count from the planes that CST de-embedded to")
-            fields = frequency[start:stop], column[start:stop], block.variables | heading.variables
+            fields = frequency[start:stop], column(i)[start:stop], block.variables | heading.variables
             export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, name, block.header_line))
 
 

@@ -80,4 +80,4 @@ def _codes(grid: Grid, column: int, name: str) -> Indices:
             noun = "polarization" if name.startswith("pol") else name
             fix = "use one of " + ", ".join(_WORDS[name]) if len(label) < 4 else suggestion(label, _WORDS[name])
             grid.fail(f"unknown {noun} '{label[:40]}' in column {name}; {fix}", int((codes == i).argmax()))
-    return np.array([known.index(label.lower()) for label in labels])[codes]
+    return np.take([known.index(label.lower()) for label in labels], codes)

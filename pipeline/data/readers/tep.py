@@ -6,8 +6,8 @@ from array import array
 import numpy as np
 
 from ...units import parse_real, unit_size
+from ..decimals import require_whole_ending
 from ..dialect import Excerpt, fail
-from ..grid import require_whole_ending
 from ..traces import Export, Trace, Variable
 
 _KEYWORD = re.compile(r'[\s"]*\[(\w+)\](.*)')
@@ -21,8 +21,8 @@ def read(whole: Excerpt) -> Export:
     if whole.text.upper().startswith("TICRA-EL_PROP", 0, 20):
         fail(whole.path, 1, "this older TEP form has no frequencies; export the periodic unit cell form")
     numbers, frequencies = array("d"), list[float]()
-    grid, declared, rows, line = np.zeros((0, 2)), 0, 0, 0
-    for line, _, text in whole.lines():
+    grid, declared, rows, line, body = np.zeros((0, 2)), 0, 0, 0, whole
+    for line, offset, text in whole.lines():
         if not (match := _KEYWORD.match(text)):
             if frequencies:
                 fail(whole.path, line, "the line has no keyword such as [SFront]; export the file again")
@@ -41,6 +41,7 @@ def read(whole: Excerpt) -> Export:
                 numbers.extend(values := [float(cell) for cell in cells])
                 if not np.isfinite(sum(values)):
                     raise ValueError("a value is not a finite number")
+                body = body if rows else Excerpt(whole.path, whole.text, offset, None, line)
                 rows += 1
             elif keyword == "frequency":
                 if rows != 2 * len(grid) * len(frequencies) or len(cells) != 3 or not len(grid):
@@ -59,7 +60,7 @@ def read(whole: Excerpt) -> Export:
     if not rows or len(frequencies) != declared or rows != 2 * len(grid) * declared:
         found = f"{rows} of {2 * len(grid) * declared} rows"
         fail(whole.path, line, f"the file is cut off or damaged: it has {found}; export it again")
-    require_whole_ending(whole, None)
+    require_whole_ending(body, None)
 
     # [frequency and angle, lit side, R or T, in, out]: each 2×2 block is column-major.
     blocks = np.frombuffer(numbers, complex).reshape(-1, 2, 2, 2, 2)

@@ -14,8 +14,8 @@ import numpy as np
 
 from ....solver.arrays import Complex, Real
 from ....solver.media import C0, wavenumber
+from ..decimals import DecimalMarks, require_whole_ending
 from ..dialect import Excerpt, fail, is_number
-from ..grid import DecimalMarks, require_whole_ending
 from ..traces import Export, Trace, Variable, known_unit, parameter_list, parse_variable, scaled, variable_name
 from ..variables import could_be_angle
 
@@ -28,7 +28,6 @@ _CST_PORT = re.compile(
     r'touchstone port\s+(\d+)\s*=.*?port\s+(\w+)\s*(?:\("*(.*?)"*\))?[\s,]*(?:mode\s+(\d+))?\W*$', re.I
 )
 _HFSS_PORT = re.compile(r"port\s*\[(\d+)\]\s*=\s*(.+)", re.I)
-_PARAMETERS = re.compile(r"parameters\s*=\s*\{([^{}]*)\}", re.I)
 _VARIABLE = re.compile(r"(\$?\w+)\s*=\s*([^=]+)")
 
 
@@ -59,8 +58,8 @@ def read(whole: Excerpt) -> Export:
     variables: dict[str, Variable] = {}
     in_variables = False
     for comment in header.comments:
-        if found := _PARAMETERS.search(comment):
-            variables |= parameter_list(found[1])
+        if listed := parameter_list(comment):
+            variables |= listed
         elif found := _CST_PORT.match(comment):
             mode = found[3] if re.match(r"t[em]\(|[lr]cp", found[3] or "", re.I) else found[4]
             export.port_names[found[1]] = f"{found[2]}({mode})" if mode else found[2]
@@ -148,7 +147,7 @@ def _port_count(header: _Header, body: Excerpt) -> int:
 
 
 def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]:
-    from skrf.io.touchstone import Touchstone
+    from skrf.io.touchstone import Touchstone  # type: ignore[import-untyped]
 
     shape = header.keywords.get("matrix format", "full")
     order = header.keywords.get("two-port data order", "" if "version" in header.keywords else "21_12")
@@ -165,7 +164,8 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
         found = f"it has {count} numbers where {ports} ports need {size}"
         fail(body.path, line, f"the record that starts here is cut off or damaged: {found}; export the file again")
 
-    marks, parts = DecimalMarks(body.path), []
+    marks = DecimalMarks(body.path)
+    parts: list[tuple[Real, Complex]] = []
     rows: list[str] = []
     lines: list[int] = []
     filled, whole_rows, ended = 0, 0, False  # numbers in the open record; rows in the closed ones
@@ -173,7 +173,7 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
         for line, row in enumerate(block.replace(";", " ").replace('"', " ").split("\n"), first):
             if "!" in row:
                 row, _, comment = row.partition("!")
-                if "{" in comment and _PARAMETERS.search(comment):
+                if "{" in comment and parameter_list(comment):
                     row = "#"
             if not (cells := row.split()):
                 continue
@@ -195,7 +195,7 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
             file.name = "block.ts"
             try:
                 with np.errstate(all="ignore"):
-                    network = Touchstone(file) if joined.isascii() and not re.search(r"[_\[]", joined) else None
+                    network = Touchstone(file) if joined.isascii() and "_" not in joined and "[" not in joined else None
             except ValueError:
                 network = None
             if network is None or not (
@@ -210,6 +210,7 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
     if not count or declared.lstrip("0") not in ("", str(count)):
         found = f"{count} of {declared[:12]} frequencies" if count else "no data"
         fail(body.path, body.text.rstrip().count("\n") + 1, f"the file is cut off: it has {found}; export it again")
+    marks.require_clear()
     if not ended:
         require_whole_ending(body, None)
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
