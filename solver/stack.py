@@ -62,7 +62,7 @@ def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], groun
     """What lies toward the lit half-space and toward the far one. The slabs are listed front to back."""
     front_kz, back_kz = light.kz(light.front), light.kz(light.back)
     grazing = (np.abs(front_kz) < _GRAZING_KZ) & (grounded | (np.abs(back_kz) < _GRAZING_KZ))
-    found = []
+    found: list[Side] = []
     for medium, kz, slabs in ((light.front, front_kz, before), (light.back, back_kz, after[::-1])):
         e, g = wave_fields(medium, np.where(grazing, _GRAZING_KZ * kz / np.abs(kz), kz))
         through, outer, inner = 2 / (e + g), (g - e) / (e + g), (e - g) / (e + g)

@@ -14,14 +14,30 @@ LINEAR = [f"{c} {out} {into}" for c in "TR" for out in ("TM", "TE") for into in 
 
 # The paper's own samples, as (coefficient, θ, φ).
 PAPER_SAMPLES = {
-    "l-shape": [("T TM TM", 0, 0), ("R TM TM", 0, 0), ("T TM TM", 22.5, 0), ("T TM TM", 22.5, 180), ("T TM TM", 27.5, 90)],
+    "l-shape": [
+        ("T TM TM", 0, 0),
+        ("R TM TM", 0, 0),
+        ("T TM TM", 22.5, 0),
+        ("T TM TM", 22.5, 180),
+        ("T TM TM", 27.5, 90),
+    ],
     "split-ring": [
-        ("T TM TM", 0, 0), ("T TE TE", 0, 0), ("T TM TM", 15, 0), ("R TM TM", 30, 90), ("T TE TE", 15, 90), ("R TE TE", 30, 0),
+        ("T TM TM", 0, 0),
+        ("T TE TE", 0, 0),
+        ("T TM TM", 15, 0),
+        ("R TM TM", 30, 90),
+        ("T TE TE", 15, 90),
+        ("R TE TE", 30, 0),
     ],
     "zigzag": [
-        ("T TM TM", 0, 0), ("T TE TE", 0, 0), ("R TM TM", 0, 0), ("R TE TE", 0, 0), ("T TM TM", 45, 0), ("T TE TE", 45, 0),
+        ("T TM TM", 0, 0),
+        ("T TE TE", 0, 0),
+        ("R TM TM", 0, 0),
+        ("R TE TE", 0, 0),
+        ("T TM TM", 45, 0),
+        ("T TE TE", 45, 0),
     ],
-}  # fmt: skip
+}
 
 
 def complete(thetas, phis, directions=("forward",), names=LINEAR):
@@ -60,3 +76,11 @@ def write_table(path, samples):
 
 def lorentz(f, strength, resonance, width):
     return strength * resonance**2 / (resonance**2 - f**2 + 1j * f * width)
+
+
+def normalized_t(result):
+    """From a result of `tmm`, whose t is a ratio of whole fields under exp(−iωt), to our T."""
+    cosines, indices = (np.conj(values)[[0, -1]] for values in (np.cos(result["th_list"]), result["n_list"]))
+    impedances = cosines / indices if result["pol"] == "p" else 1 / (cosines * indices)
+    tangential = np.conj(result["t"]) * (cosines[1] / cosines[0] if result["pol"] == "p" else 1)
+    return tangential * np.sqrt(impedances[0]) / np.sqrt(impedances[1])

@@ -80,7 +80,7 @@ class AssembleTask:
                 "chi_std": np.where(free, each.dipolar.std[owner] / k0, 0),
                 "residual": model.residual,
                 "held_out_error": model.held_out_error,
-                "converged": model.converged and each.dipolar.converged,
+                "converged": each.converged,
                 "identifiable": not hidden[0].any(),
                 "ambiguous": len(each.solutions) > 1,
                 "passive": model.gain == 0,

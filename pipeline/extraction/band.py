@@ -29,6 +29,10 @@ class Fitted:
         return self.solutions[0]
 
     @property
+    def converged(self) -> bool:
+        return self.dipolar.converged and self.model.converged
+
+    @property
     def model(self) -> Solution:
         """What a sweep of this fit will use."""
         return self.polynomial.solution if self.polynomial else self.dipolar

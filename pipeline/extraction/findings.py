@@ -1,6 +1,6 @@
 """What a fit's flags mean, in plain words, with what to do about each."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,18 @@ from ...solver.fitting.spatial import CHOICES
 from ...solver.fitting.trust import spectrum
 from ...solver.media import wavenumber
 from ..stores.ledger import Record
-from ..units import counted, format_value
+from ..units import format_value
 from .band import Fitted
 from .fitting import Fitters
 from .library import Cell, sample_name
 
-LARGE_MISFIT = 0.03
+_LARGE_MISFIT = 0.03
 _EXCESS = 2.0  # a misfit this many times what `std` allows is not noise
 _CONVENTION = 'set time_convention = "exp(-iwt)" under [[data]]'
 
 
 def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, axis: Real) -> Record:
-    """One cell's counts, sums and warnings, for `summarize`."""
+    """One cell's counts, sums and warnings, for `summary.summarize`."""
 
     def squares(name: str, pick: Callable[[Fitted], Any]) -> list[float]:
         pairs = [(getattr(pick(each), name), int((each.band.used == (name == "residual")).sum())) for each in fitted]
@@ -37,7 +37,7 @@ def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, ax
         "cell": cell.label,
         "frequencies": len(cell.band.edges) - 1,
         "counts": {
-            "converged": sum(each.model.converged and each.dipolar.converged for each in fitted),
+            "converged": sum(each.converged for each in fitted),
             "identifiable": sum(not each.dipolar.hidden.any() for each in fitted),
             "ambiguous": sum(len(each.solutions) > 1 for each in fitted),
             "passive": sum(each.model.gain == 0 for each in fitted),
@@ -45,7 +45,7 @@ def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, ax
         "sums": sums,
         "spread": float(np.median(known)) if known else None,
         "order": CHOICES[choice][0],
-        "warnings": dict(_warnings(cell, fitted, choice, fitters, axis)),
+        "warnings": _warnings(cell, fitted, choice, fitters, axis),
     }
 
 
@@ -60,66 +60,60 @@ def _where(frequencies: Iterable[float], axis: Real) -> str:
     return f"at {len(rows):,} of {len(axis):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
 
 
-def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, axis: Real) -> Iterator[tuple[str, str]]:
+def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, axis: Real) -> dict[str, str]:
     def where(flagged: list[Fitted]) -> str:
         return _where((each.frequency for each in flagged), axis)
 
-    good = {each.frequency for each in fitted if each.model.converged and each.dipolar.converged}
+    good = {each.frequency for each in fitted if each.converged}
+    found = {}
     if failed := set(cell.band.samples.frequency.tolist()) - good:
-        yield (
-            "converged",
-            f"The fit did not converge {_where(failed, axis)}; check the samples there, and that some are not held out.",
+        found["converged"] = (
+            f"The fit did not converge {_where(failed, axis)}; check the samples there, and that not all are held out."
         )
     if flagged := [each for each in fitted if each.dipolar.hidden.any()]:
-        yield "identifiable", f"Not identifiable {where(flagged)}: {_hidden(flagged, fitters)}"
+        found["identifiable"] = f"Not identifiable {where(flagged)}: {_hidden(flagged, fitters)}"
     if flagged := [each for each in fitted if len(each.solutions) > 1]:
-        yield (
-            "ambiguous",
-            (
-                f"The fit is ambiguous {where(flagged)}: up to {max(len(each.solutions) for each in flagged)} different χ fit "
-                "equally well. `chi` follows one continuous branch, a passive one if there is one, and `solutions` holds "
-                "them all. To settle it, give all of T and R at the angles that you have."
-            ),
+        found["ambiguous"] = (
+            f"The fit is ambiguous {where(flagged)}: up to {max(len(each.solutions) for each in flagged)} different "
+            "χ fit equally well. `chi` follows one continuous branch, a passive one if there is one, and `solutions` "
+            "holds them all. To settle it, give all of T and R at the angles that you have."
         )
     if flagged := [each for each in fitted if np.isnan(each.dipolar.std).any()]:
-        yield (
-            "std",
-            (
-                f"chi_std is unknown {where(flagged)}: with no more samples than unknowns any data fit exactly. "
-                "Add samples, or a std column."
-            ),
+        found["std"] = (
+            f"chi_std is unknown {where(flagged)}: with no more samples than unknowns any data fit exactly. "
+            "Add samples, or a std column."
         )
     if flagged := [each for each in fitted if each.model.gain]:
-        yield (
-            "passive",
-            (
-                f"The fitted sheet is not passive {where(flagged)}: at the angles sampled it gives out up to "
-                f"{max(each.model.gain for each in flagged):.4g} times the power that it takes, beyond its uncertainty. "
-                + _cause_of_gain(flagged)
-            ),
+        found["passive"] = (
+            f"The fitted sheet is not passive {where(flagged)}: at the angles sampled it gives out up to "
+            f"{max(each.model.gain for each in flagged):.4g} times the power that it takes, beyond its uncertainty. "
+            + _cause_of_gain(flagged)
         )
-    smooth = [each for each in fitted if each.dipolar.converged and len(each.solutions) == 1]
-    if len(smooth) > 4:
+    if len(smooth := [each for each in fitted if each.converged and len(each.solutions) == 1]) > 4:
         k0 = wavenumber(np.median([each.frequency for each in smooth]))
         if runs_backward_in_time(k0 * np.array([each.chis[0] for each in smooth])):
-            yield (
-                "convention",
-                (
-                    "χ circles the wrong way as the frequency rises, as it does when the data follow the other time "
-                    f"convention. If they come from an optics code or Lumerical, {_CONVENTION}."
-                ),
+            found["convention"] = (
+                "χ circles the wrong way as the frequency rises, as it does when the data follow the other time "
+                f"convention. If they come from an optics code or Lumerical, {_CONVENTION}."
             )
-    yield from _misfit(fitted, choice, fitters, where)
-    if dropped := [each for each in fitted if each.polynomial and each.polynomial.dropped.any()]:
-        names = np.array(fitters.polynomial[CHOICES[choice][0]].names)
-        terms = names[np.any([each.polynomial.dropped for each in dropped if each.polynomial], axis=0)]
-        yield (
-            "dropped",
-            (
-                f"The angles don't determine {len(terms)} of the polynomial's {len(names)} terms {where(dropped)}, so they "
-                f"are dropped: {'; '.join(terms[:12])}{'; …' if len(terms) > 12 else ''}. More values of θ and φ would."
-            ),
+    order = CHOICES[choice][0]
+    if flagged := [each for each in fitted if _fits_poorly(each)]:
+        advice = "Check" if fitters.choices else 'Try spatial_order = "auto" under [extract], and check'
+        found["misfit"] = (
+            f"{f'A sheet of order {order}' if order else 'A dipolar sheet'} doesn't describe these data "
+            f"{where(flagged)}: the RMS misfit of T and R reaches {max(map(_misfit, flagged)):.2g}, and chi_std "
+            f"doesn't cover a wrong model. {advice} the symmetry, the media and the reference planes."
+            + " If that is just the data's noise, give std."
+            * bool(np.isnan(flagged[0].model.excess))
         )
+    if flagged := [each for each in fitted if each.polynomial and each.polynomial.dropped.any()]:
+        names = np.array(fitters.polynomial[order].names)
+        terms = names[np.any([each.polynomial.dropped for each in flagged if each.polynomial], axis=0)]
+        found["dropped"] = (
+            f"The angles don't determine {len(terms)} of the polynomial's {len(names)} terms {where(flagged)}, so "
+            f"they are dropped: {'; '.join(terms[:12])}{'; …' if len(terms) > 12 else ''}. More θ and φ would."
+        )
+    return found
 
 
 def _hidden(flagged: list[Fitted], fitters: Fitters) -> str:
@@ -150,62 +144,14 @@ def _cause_of_gain(flagged: list[Fitted]) -> str:
     return "Check the media, the reference planes and the time convention; a model that fits poorly can show gain too."
 
 
-def _misfit(
-    fitted: list[Fitted], choice: int, fitters: Fitters, where: Callable[[list[Fitted]], str]
-) -> Iterator[tuple[str, str]]:
-    def error(each: Fitted) -> float:
-        return float(np.fmax(each.model.residual, each.model.held_out_error))
-
-    def poor(each: Fitted) -> bool:
-        model = each.model
-        if np.isnan(model.excess):
-            return error(each) > LARGE_MISFIT
-        spare = max(int(each.band.used.sum()) - len(each.dipolar.values), 1)
-        return bool(model.excess > _EXCESS + 3 / np.sqrt(spare)) or model.held_out_error > max(
-            LARGE_MISFIT, 5 * model.residual
-        )
-
-    if flagged := [each for each in fitted if poor(each)]:
-        order = CHOICES[choice][0]
-        advice = 'Try spatial_order = "auto" under [extract], and check' if not fitters.choices else "Check"
-        yield (
-            "misfit",
-            (
-                f"{f'A sheet of order {order}' if order else 'A dipolar sheet'} doesn't describe these data {where(flagged)}: "
-                f"the RMS misfit of T and R reaches {max(map(error, flagged)):.2g}, and chi_std doesn't cover a wrong model. "
-                f"{advice} the symmetry, the media and the reference planes. If that is just the data's noise, give std."
-            ),
-        )
+def _misfit(each: Fitted) -> float:
+    return float(np.fmax(each.model.residual, each.model.held_out_error))
 
 
-def summarize(records: Iterable[Record], automatic: bool) -> tuple[dict[str, str], list[str]]:
-    cells = [{key: value for key, value in record.items() if key != "files"} for record in records]
-    total = sum(cell["frequencies"] for cell in cells)
-
-    def rms(name: str) -> str:
-        squares, count = np.sum([cell["sums"][name] for cell in cells], axis=0)
-        return f"{np.sqrt(squares / count):.3g}" if count else ""
-
-    facts = {
-        "fits": counted(total, "frequency", "frequencies") + (f" in {len(cells):,} cells" if cells[0]["cell"] else "")
-    }
-    facts["residual"] = f"{rms('residual')} RMS" if rms("residual") else "none"
-    facts["held-out error"] = (
-        f"{rms('held_out_error')} RMS" if rms("held_out_error") else "not scored: there is no hold_out"
-    )
-    orders = sorted({cell["order"] for cell in cells})
-    if automatic or orders != [0]:
-        facts["spatial order"] = " or ".join(map(str, orders)) + (", by cross-validation" if automatic else "")
-        facts["spatial order"] += f" (dipolar: {rms('dipolar')} RMS)" if orders != [0] else ""
-    if spreads := [cell["spread"] for cell in cells if cell["spread"] is not None]:
-        facts["uncertainty"] = f"typically {np.median(spreads):.2g} in k0·χ, for the least certain component"
-    for flag in cells[0]["counts"]:
-        count = sum(cell["counts"][flag] for cell in cells)
-        facts[flag] = "everywhere" if count == total else "nowhere" if not count else f"at {count:,} of {total:,}"
-
-    warnings = []
-    for kind in dict.fromkeys(kind for cell in cells for kind in cell["warnings"]):
-        first, *others = (cell for cell in cells if kind in cell["warnings"])
-        label = first["cell"] + (f" (and {counted(len(others), 'more cell')})" if others else "")
-        warnings.append(f"{label}: {first['warnings'][kind]}" if label else first["warnings"][kind])
-    return facts, warnings
+def _fits_poorly(each: Fitted) -> bool:
+    model = each.model
+    if np.isnan(model.excess):
+        return _misfit(each) > _LARGE_MISFIT
+    spare = max(int(each.band.used.sum()) - len(each.dipolar.values), 1)
+    beyond_noise = bool(model.excess > _EXCESS + 3 / np.sqrt(spare))
+    return beyond_noise or model.held_out_error > max(_LARGE_MISFIT, 5 * model.residual)

@@ -100,7 +100,7 @@ _DIPOLAR = 0
 
 
 def _packed(found: list[Found]) -> bytes:
-    rows = []
+    rows: list[dict[str, Any]] = []
     for i, each in enumerate(found):
         plain = [(_DIPOLAR, PolynomialFit(s, np.zeros(0, complex), np.zeros(0, bool))) for s in each.solutions]
         for kind, fit in [*plain, *each.polynomials.items()]:

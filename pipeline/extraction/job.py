@@ -18,11 +18,11 @@ from ..stores.layout import Layout
 from ..stores.ledger import Record
 from ..units import counted, format_bytes
 from .assembling import AssembleTask
-from .findings import summarize
 from .fitting import FitTask
 from .layout import RESERVED, extraction_layout
 from .library import Band, disagreements, split_cells
 from .options import held_out, parse_options, tangential
+from .summary import summarize
 
 _TASK_SECONDS = 0.5
 
@@ -105,7 +105,9 @@ class ExtractionJob(Job):
     def stages(self) -> list[Stage]:
         assemble = AssembleTask(self.options, self._frequencies, dict(self._layout.variables))
         return [
-            Stage("fit", len(self._blocks), FitTask(self.options, len(self._frequencies)), lambda i: (i, self._blocks[i])),
+            Stage(
+                "fit", len(self._blocks), FitTask(self.options, len(self._frequencies)), lambda i: (i, self._blocks[i])
+            ),
             Stage("assemble", len(self._cells), assemble, lambda i: (self._cells[i], self._tasks_of[i])),
         ]
 

@@ -77,6 +77,7 @@ def disagreements(samples: Samples) -> list[str]:
     worst = int(np.argmax(distance * wide))
     return [
         f"Repeated samples disagree widely in {counted(len(np.unique(group[wide])), 'case')}, most of all "
-        f"{sample_name(samples, worst)} at {format_value(samples.frequency[worst], 'Hz')}, by about {distance[worst]:.2g}. "
-        "They count as repeated measurements of one cell: check that the files are of the same cell, angles and planes."
+        f"{sample_name(samples, worst)} at {format_value(samples.frequency[worst], 'Hz')}, by about "
+        f"{distance[worst]:.2g}. They count as repeated measurements: check that the files are of the same cell, "
+        "angles and planes."
     ]

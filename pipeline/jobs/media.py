@@ -6,6 +6,7 @@ from .axes import Axis
 from .document import Place, validated
 from .laws import Law, Material, Surroundings
 from .schema import MediaSection, MediumSection
+from .tables import index_table
 from .values import Values
 
 
@@ -47,6 +48,11 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
     if section.loss_tangent is not None and section.eps is None:
         (place / "loss_tangent").fail("needs eps beside it; add eps")
 
+    if section.table is not None:
+        values.files.append((place / "table").resolve(section.table))
+        f_n, n_values, f_k, k_values = index_table(section.table, place / "table")
+        parts = values.table(f_n, n_values, place / "table"), values.table(f_k, k_values, place / "table")
+        return Material(eps=Law(kind="index", parts=parts))
     if section.n is not None:
 
         def check(axis: Axis, where: Place) -> None:

@@ -7,10 +7,12 @@ and rhs linear in the unknowns.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Complex, Flags, Indices, Real
+from ..arrays import Complex, Indices
 from ..incidence import DIRECTIONS, Incidence
 from ..media import VACUUM, Medium, constants, power_fraction
 from ..polarization import jones_vectors
@@ -35,7 +37,7 @@ class Setting:
 class Design:
     """`basis` has one sheet for each unknown, and `fixed` is added to them; both hold k0·χ.
 
-    Arrays over samples are padded to (illuminations, most samples at one), then flattened. `rows` is each sample's place.
+    Arrays over samples are padded to (illuminations, most samples at one) and flattened; `rows` has their places.
     """
 
     def __init__(self, samples: Samples, setting: Setting, basis: Sheet, fixed: Sheet) -> None:
@@ -98,7 +100,7 @@ class Design:
         self._linear = (self.halves @ both[:, None]).swapaxes(0, 1).reshape(self.unknowns, -1)
         self._halves = np.ascontiguousarray(self.halves.reshape(len(self.angles), self.unknowns, 16).mT)
 
-    def pad(self, values: Complex | Real | Indices | Flags) -> Complex:
+    def pad(self, values: NDArray[Any]) -> Complex:
         padded = np.zeros((self.size, *values.shape[1:]), complex)
         padded[self.rows] = values
         return padded
@@ -117,7 +119,7 @@ class Design:
         """−left·(∂half/∂unknown)·fields, (starts, illuminations, n, unknowns), for rows of 4 on both sides."""
         starts, count, rows, _ = left.shape
         outer = (left[..., :, None] * fields[..., None, :]).swapaxes(0, 1).reshape(count, starts * rows, 16)
-        return -(outer @ self._halves).reshape(count, starts, rows, self.unknowns).swapaxes(0, 1)
+        return np.asarray(-(outer @ self._halves)).reshape(count, starts, rows, self.unknowns).swapaxes(0, 1)
 
     def predict(self, values: Complex) -> tuple[Complex, Complex]:
         """The samples, (starts, size), and their Jacobian, (starts, size, unknowns)."""

@@ -11,11 +11,11 @@ from ..samples import Samples
 from ..symmetry import Unknowns
 from .design import Setting
 from .dipolar import Fitter
-from .trust import spectrum
+from .trust import Spectrum, spectrum
 
-_SHEETS = 4  # random passive sheets that a plan is scored on, since the real one is not yet known
-_RESTARTS = 6
-_BLIND = 1e-9  # stands in for no information, so that a plan with one more determined unknown always scores better
+_SHEETS = 5  # random sheets that a plan is scored on, since the real one is not yet known
+_RESTARTS, _MOST_PASSES = 5, 6
+_BLIND = 1e-5  # stands in for no information, so that a plan with one more determined unknown always scores better
 
 
 def complete_samples(angles: Real) -> Samples:
@@ -57,42 +57,49 @@ def plan_illuminations(
     """
     angles = _grid(directions, np.unique(np.round(np.linspace(0, theta_max, 7), 6)).tolist(), range(0, 360, 15))
     size, rng = len(unknowns.names), np.random.default_rng(0)
-    # Lossy sheets of moderate strength: the diagonal absorbs more than the rest can give out.
+    # Lossy, and of moderate strength.
     loss = np.array([-1j if name[0] == name[1] and name[3] == name[4] else 0 for name in unknowns.names])
     sheets = rng.normal(0, 0.5, (_SHEETS, size)) + 0.3 * loss
+    # Some plans work only because a strong sheet happens to scatter into more waves, so the last is a vanishing one.
+    sheets[-1] = 0
     design = Fitter.of(unknowns).design(complete_samples(angles), setting)
     jacobian = design.predict(sheets)[1].reshape(_SHEETS, len(design.angles), 8, size).swapaxes(0, 1)
+    ranks = [spectrum(jacobian[:, k].reshape(-1, size)).rank for k in (0, -1)]
+    reachable, jacobian = ranks[0], jacobian if ranks[1] == ranks[0] else jacobian[:, :-1]
     information = jacobian.conj().mT @ jacobian
 
-    def seen(plan: list[int]) -> int:
-        return spectrum(jacobian[plan, 0].reshape(-1, size)).rank
+    def spectra(plan: list[int]) -> list[Spectrum]:
+        return [spectrum(each.reshape(-1, size)) for each in jacobian[plan].swapaxes(0, 1)]
 
     def best_addition(plan: list[int]) -> tuple[int, float]:
-        total = information[plan].sum(axis=0) + information + _BLIND * np.eye(size)
-        variance = np.abs(np.trace(np.linalg.inv(total), axis1=-2, axis2=-1)).mean(axis=1)
+        # Woodbury's identity gives the trace of the covariance with each candidate added, from 8×8 systems.
+        covariance = np.linalg.inv(information[plan].sum(axis=0) + _BLIND * np.eye(size))
+        reach = jacobian @ covariance
+        gained = np.linalg.solve(np.eye(8) + reach @ jacobian.conj().mT, reach @ reach.conj().mT)
+        variance = np.abs(np.trace(covariance, axis1=1, axis2=2) - np.trace(gained, axis1=2, axis2=3)).mean(axis=1)
         variance[plan] = np.inf
         # Of several that symmetry makes equal, the first has the plainest angles.
-        return int(np.argmax(variance <= variance.min() * (1 + 1e-6))), float(variance.min())
+        return int(np.argmax(variance <= variance.min() * (1 + 1e-4))), float(variance.min())
 
     def improved(plan: list[int]) -> tuple[float, list[int]]:
         score = np.inf
-        while True:
+        for _ in range(_MOST_PASSES):
             before = score
             for _ in plan:
                 added, score = best_addition(plan[1:])
                 plan = [*plan[1:], added]
             if score > before * 0.999:
-                return score, plan
+                break
+        return score, plan
 
-    reachable = seen(list(range(len(angles))))
     plan: list[int] = []
-    while len(plan) < min(max(count, 1), len(angles)) or seen(plan) < reachable:
+    while len(plan) < min(max(count, 1), len(angles)) or min(each.rank for each in spectra(plan)) < reachable:
         starts = [[*plan, best_addition(plan)[0]]]
-        if len(plan) + 1 >= count:
+        if len(plan) + 1 >= max(count, reachable / 8):  # each illumination gives eight equations
             starts += [rng.choice(len(angles), len(plan) + 1, replace=False).tolist() for _ in range(_RESTARTS)]
             starts = [min(map(improved, starts), key=lambda found: round(np.log(found[0]), 3))[1]]
         plan = starts[0]
 
-    found = [spectrum(jacobian[plan, k].reshape(-1, size)) for k in range(_SHEETS)]
+    found = spectra(plan)
     gain = np.sqrt(np.mean([each.covariance.diagonal().real for each in found], axis=0).clip(0))
     return SamplingPlan(design.angles[sorted(plan)], np.where(found[0].hidden, np.inf, gain))

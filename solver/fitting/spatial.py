@@ -129,7 +129,7 @@ class PolynomialFitter:
     def _fit(self, samples: Samples, used: Flags, setting: Setting, dipolar: Complex, ridge: float) -> PolynomialFit:
         kept, fitter = self._determined(samples, used, setting)
         design, linear, _ = fitter.prepare(samples, used, setting)
-        plain = np.concatenate([dipolar, np.zeros(len(kept) - len(dipolar))])[kept]
+        plain: Complex = np.concatenate([dipolar, np.zeros(len(kept) - len(dipolar))])[kept]
         # Measured by its effect on T and R, a ridge means the same on and off a resonance.
         effect = np.linalg.norm(Problem(design, samples, used).misfit(plain[None])[1][0], axis=0)
         problem = Problem(design, samples, used, ridge * effect * self._highest[kept])

@@ -20,7 +20,7 @@ class Spectrum(NamedTuple):
 
     @property
     def rank(self) -> int:
-        return self.null.shape[0] - self.null.shape[1]
+        return len(self.null) - len(self.null.T)
 
     @property
     def hidden(self) -> Flags:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tmm
 from support import FREQUENCY, K0, close, random_complex
+from synthetic import normalized_t
 
 from metasweep.solver import Medium, scatter
 from metasweep.solver.components import COMPONENTS, tensor
@@ -27,10 +28,7 @@ def test_fresnel_against_tmm(solve, theta, lit, far, direction):
     for i, (pol, sign) in enumerate([("p", -1), ("s", 1)]):
         other = tmm.coh_tmm(pol, indices, [np.inf, np.inf], np.radians(theta), 1.0)
         close(s.R[i, i], sign * np.conj(other["r"]))
-        cosines = np.cos(other["th_list"]).conj()
-        impedances = cosines / np.conj(indices) if pol == "p" else 1 / (cosines * np.conj(indices))
-        tangential = np.conj(other["t"]) * (cosines[1] / cosines[0] if pol == "p" else 1)
-        close(s.T[i, i], tangential * np.sqrt(impedances[0]) / np.sqrt(impedances[1]))
+        close(s.T[i, i], normalized_t(other))
 
 
 def test_total_internal_reflection(solve):

@@ -1,0 +1,73 @@
+"""What to know before simulating: the components that a symmetry allows, and the angles that determine them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...solver import Medium
+from ...solver.components import COMPONENTS
+from ...solver.fitting.design import Setting
+from ...solver.fitting.planning import plan_illuminations
+from ...solver.incidence import DIRECTIONS
+from ...solver.symmetry import OPERATIONS, Unknowns, allowed
+from ..errors import InputError, suggestion
+from ..units import counted, parse_complex
+
+
+def names_of(written: Sequence[str] | None, known: Sequence[str], noun: str) -> list[str]:
+    """Names from a command line, where commas or spaces may part them."""
+    names = " ".join(written or ()).lower().replace(",", " ").split()
+    for name in names:
+        if name not in known:
+            raise InputError(f"unknown {noun} '{name}'; {suggestion(name, known)}")
+    return names
+
+
+def unknowns_of(symmetry: Sequence[str] | None, components: Sequence[str] | None, reciprocal: bool) -> Unknowns:
+    operations = names_of(symmetry, list(OPERATIONS), "symmetry")
+    listed = names_of(components, COMPONENTS, "component")
+    try:
+        return allowed(operations, listed or None, reciprocal)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def describe_symmetry(unknowns: Unknowns) -> str:
+    cells, ties = ["·"] * 36, []
+    for name, pattern in zip(unknowns.names, unknowns.basis.reshape(-1, 36), strict=True):
+        signs = {int(i): "-" if pattern[i] < 0 else "" for i in np.flatnonzero(pattern)}
+        for i, sign in signs.items():
+            cells[i] = sign + name
+        if len(signs) > 1:
+            ties.append(" = ".join(sign + COMPONENTS[i] for i, sign in signs.items()))
+    lines = [f"{counted(len(unknowns.names), 'free component')}: {', '.join(unknowns.names)}", ""]
+    lines.append("  " + "".join(f"{field:>8}" for field in ("Ex", "Ey", "Ez", "Hx", "Hy", "Hz")))
+    for row, label in enumerate(("Px", "Py", "Pz", "Mx", "My", "Mz")):
+        lines.append(label + "".join(f"{cell:>8}" for cell in cells[6 * row : 6 * row + 6]))
+    return "\n".join([*lines, *(["", "Ties:", *ties] if ties else [])])
+
+
+def describe_plan(
+    unknowns: Unknowns, theta_max: float, front: str, back: str, both_sides: bool, count: int
+) -> tuple[str, str, list[str]]:
+    """The illuminations as CSV, the noise to expect in words, and the unknowns that no plan determines."""
+    if not 0 <= theta_max < 90:
+        raise InputError(f"--theta-max is {theta_max:g}; give degrees from 0 up to, and short of, 90")
+    if not 0 <= count <= 100:
+        raise InputError(f"--count is {count}; give at most 100")
+    media = []
+    for option, written in (("--front-eps", front), ("--back-eps", back)):
+        try:
+            media.append(Medium(parse_complex(written)))
+        except ValueError as error:
+            raise InputError(f"{option}: {error}") from None
+    plan = plan_illuminations(unknowns, Setting(1.0, media[0], media[1]), theta_max, [0, 1][: 1 + both_sides], count)
+    rows = [f"{theta:g},{phi:g},{DIRECTIONS[int(direction)]}" for direction, theta, phi in plan.angles]
+    gains = dict(zip(unknowns.names, plan.noise_gain, strict=True))
+    found = {name: gain for name, gain in gains.items() if np.isfinite(gain)}
+    words = (
+        f"{counted(len(rows), 'illumination')}, each with all of T and R, for {len(found)} of {len(gains)} unknowns.\n"
+        "Noise gain, the error of k0·χ over the error of T and R, for sheets with |k0·χ| near 0.5:\n  "
+        + ", ".join(f"{name} {gain:.2g}" for name, gain in found.items())
+    )
+    return "\n".join(["theta_deg,phi_deg,direction", *rows]), words, [name for name in gains if name not in found]

@@ -1,0 +1,1 @@
+"""Closed forms of T and R, through sympy."""

@@ -1,0 +1,94 @@
+"""A closed form, and its spelling in each language."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+_UNITS = "Components are in metres, k0 in rad/m and angles in degrees. Time goes as exp(+jwt)."
+
+
+class _Plain(StrPrinter):  # type: ignore[misc]
+    def __init__(self, words: dict[str, str]) -> None:
+        super().__init__()
+        self._words = words
+
+    def _print_ImaginaryUnit(self, _: Any) -> str:
+        return self._words["j"]
+
+    def _print_Pi(self, _: Any) -> str:
+        return self._words["pi"]
+
+    def _print_Function(self, call: Any) -> str:
+        name = call.func.__name__
+        return f"{self._words.get(name, name)}({self.stringify(call.args, ', ')})"
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`result` is in terms of the `arguments` and of the symbols that `steps` define, in order, as (symbol, value).
+
+    All are sympy objects, and as in all of sympy, theta and phi are in radians.
+    """
+
+    name: str
+    arguments: tuple[Any, ...]
+    steps: tuple[tuple[Any, Any], ...]
+    result: Any
+
+    @property
+    def expression(self) -> Any:
+        """The result with every step put in."""
+        values: dict[Any, Any] = {}
+        for symbol, value in self.steps:
+            values[symbol] = value.xreplace(values)
+        return self.result.xreplace(values)
+
+    def _lines(self, **words: str) -> list[str]:
+        printer = _Plain(words)
+        return [f"{name} = {printer.doprint(value)}" for name, value in (*self.steps, (self.name, self.result))]
+
+    def _angles(self) -> list[str]:
+        return [symbol.name for symbol in self.arguments if symbol.name in ("theta", "phi")]
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines(j="j", pi="pi")).replace("**", "^")
+
+    def python(self) -> str:
+        """A NumPy function of the arguments, with angles in degrees."""
+        body = [f'"""{_UNITS}"""', *(f"{angle} = np.radians({angle})" for angle in self._angles())]
+        body += self._lines(j="1j", pi="np.pi", sin="np.sin", cos="np.cos", re="np.real")
+        lines = ["import numpy as np", "", "", "def sqrt(z):", "    return np.sqrt(z + 0j)", "", ""]
+        lines.append(f"def {self.name}({', '.join(map(str, self.arguments))}):")
+        return "\n".join([*lines, *(f"    {line}" for line in [*body, f"return {self.name}"])])
+
+    def matlab(self) -> str:
+        """An elementwise MATLAB or Octave function of the arguments, with angles in degrees."""
+        body = [f"{angle} = {angle}*pi/180" for angle in self._angles()] + self._lines(j="1i", pi="pi", re="real")
+        body[-1] = "value" + body[-1].removeprefix(self.name)
+        body = [line.replace("**", "^").replace("*", ".*").replace("/", "./").replace("^", ".^") + ";" for line in body]
+        head = f"function value = {self.name}({', '.join(map(str, self.arguments))})"
+        return "\n".join([head, f"    % {_UNITS}", *(f"    {line}" for line in body), "end"])
+
+    def latex(self) -> str:
+        pairs = [*self.steps, (sp.Symbol(self.name), self.result)]
+        names = {symbol: _latex_name(symbol.name) for symbol in [*self.arguments, *dict(pairs)]}
+        rows = [
+            f"{names[symbol]} &= {sp.latex(value, symbol_names=names, imaginary_unit='j')}" for symbol, value in pairs
+        ]
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _latex_name(name: str) -> str:
+    head, *rest = name.split("_")
+    if head in ("ee", "em", "me", "mm"):
+        return rf"{{\chi_\mathrm{{{head}}}^{{{rest[0]}}}}}"
+    if head in ("cos", "sin"):
+        return rf"{head[0]}_\phi"
+    if head in ("kt", "kz"):
+        return rf"\kappa_\mathrm{{{','.join([head[1], *rest])}}}"
+    if rest:
+        letter = {"eps": r"\varepsilon", "mu": r"\mu"}.get(head, head)
+        return rf"{letter}_\mathrm{{{','.join(rest)}}}"
+    return str(sp.latex(sp.Symbol(name)))
