@@ -19,6 +19,9 @@ _LOOKED_AT = 400  # traces; a convention holds for a whole export, so a part of 
 
 def convention_hints(placed: list[Placed], options: Options, media: Surroundings, native: bool) -> Iterator[str]:
     placed = placed[:_LOOKED_AT]
+    gain = _largest_power(placed)
+    if native and gain > 1.02:
+        return  # the signs below are those of passive structures, and the fit reports the gain
     if _turns_backward(placed):
         other = "exp(+jwt)" if options.conjugate else "exp(-iwt)"
         yield (
@@ -26,10 +29,10 @@ def convention_hints(placed: list[Placed], options: Options, media: Surroundings
             f'The time convention may be the other one: try time_convention = "{other}".'
         )
         return  # the planes were then moved the wrong way, so the rest would mislead
-    if not native and (gain := _largest_power(placed)) > 1.1:
+    if gain > 1.1:
         yield (
-            f"up to {gain:.3g} times the incident power comes out. Unless the structure is active, check ports and "
-            "columns, and that the values are S-parameters normalized to each mode's own impedance."
+            f"up to {gain:.3g} times the incident power comes out. Unless the structure is active, check ports, "
+            "columns and time_convention, and that the values are normalized to each mode's own impedance."
         )
     if not (media.grounded or media.before or media.after):
         yield from _sign_hints(placed, options, media, native)
