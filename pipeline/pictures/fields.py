@@ -45,7 +45,7 @@ def draw_lines(
         style = "none" if x.ticks else ("-", "--", ":")[i // 10 % 3]
         marker = "o" if len(order) <= _MARKED_UP_TO or x.ticks else None
         drawn = broken_at_wraps(*line) if like.scale == "cyclic" else line
-        axes.plot(*drawn, label=label, linestyle=style, marker=marker, markersize=4)
+        axes.plot(*drawn, label=label if len(curves) > 1 else None, linestyle=style, marker=marker, markersize=4)
     label_axis(axes.xaxis, x)
     axes.set_ylabel(titled(title, unit))
     axes.grid(alpha=0.3)

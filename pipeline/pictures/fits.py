@@ -26,13 +26,12 @@ if TYPE_CHECKING:
 
 FLAG_COLOURS = dict(zip(FLAGS, ("#d62728", "#7f7f7f", "#9467bd", "#e6b400"), strict=True))
 SAMPLE_AXES = ("direction", "phi", "theta")
-_MARKS: dict[bool, dict[str, Any]] = {False: {"marker": ".", "ms": 5}, True: {"marker": "D", "ms": 4, "mfc": "none"}}
 _IN_LEGEND = 10  # more curves than this are told apart by a colour bar of θ
 
 
 def stretches(x: Real, flagged: Flags) -> list[tuple[float, float]]:
     """The runs of a sorted axis that are flagged, each reaching halfway to its neighbours."""
-    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) if len(x) > 1 else x * [0.99, 1.01]
     turns = np.flatnonzero(np.diff(np.concatenate([[0], flagged.astype(int), [0]])))
     return [(float(edges[start]), float(edges[stop])) for start, stop in turns.reshape(-1, 2)]
 
@@ -56,11 +55,14 @@ def draw_component(axes: "Axes", selection: Selection, x: Scale, quantity: Quant
     size, unit = engineering(chi, quantity.unit)
     for name in [form] if form else ["re", "im"]:
         y, at = FORMS[name](chi) / size, x.positions[order]
-        (line,) = axes.plot(at, y, marker="o" if len(at) < 12 else None, markersize=4, label=name.capitalize())
+        label = None if form else name.capitalize()
+        (line,) = axes.plot(at, y, marker="o" if len(at) < 12 else None, markersize=4, label=label)
         if len(at) == 1:
             axes.errorbar(at, y, std / size, color=line.get_color(), capsize=4)
         look: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
-        axes.fill_between(at, y - std / size, y + std / size, label="± RMS error" if name == "im" else None, **look)
+        axes.fill_between(
+            at, y - std / size, y + std / size, label="± RMS error" if name == (form or "im") else None, **look
+        )
     if np.isnan(chi).all():
         axes.text(0.5, 0.5, "the data can't see this component", ha="center", transform=axes.transAxes)
         axes.set_yticks([])
@@ -128,8 +130,13 @@ class Compared:
         return self.where(names == coefficient)
 
 
-def draw_comparison(axes: "Axes", band: Scale, rows: Compared, quantity: Quantity, given: Given) -> None:
-    """Lines are the model and marks are the data, over the band or, at one frequency, over θ or φ."""
+def draw_comparison(
+    axes: "Axes", band: Scale, rows: Compared, quantity: Quantity, colours: dict[str | None, str], given: Given
+) -> None:
+    """Lines are the model and marks are the data, over the band or, at one frequency, over θ or φ.
+
+    The panels share a legend, so `colours` gathers the colour of each curve by its name.
+    """
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
@@ -148,14 +155,17 @@ def draw_comparison(axes: "Axes", band: Scale, rows: Compared, quantity: Quantit
     for i, key in enumerate(curves):
         members = np.flatnonzero(which.ravel() == i)
         members = members[np.argsort(x[members])]
-        colour = shades.to_rgba(rows["theta"][members[0]]) if by_bar else f"C{i % 10}"
-        line = x[members], form(rows["model"][members])
         label = None if by_bar else _curve_name(others, key[1:])
-        axes.plot(*(broken_at_wraps(*line) if quantity.scale == "cyclic" else line), color=colour, lw=1.2, label=label)
-        for held, look in _MARKS.items():
+        named = colours.setdefault(label, f"C{len(colours) % 10}")
+        colour = shades.to_rgba(rows["theta"][members[0]]) if by_bar else named
+        line = x[members], form(rows["model"][members])
+        line = broken_at_wraps(*line) if quantity.scale == "cyclic" else line
+        axes.plot(*line, color=colour, linewidth=1.2, marker="_" if len(members) == 1 else None, ms=14, label=label)
+        for held, marker in ((False, "o"), (True, "D")):
             marked = members[rows["held_out"][members] == held]
-            marked = marked[:: -(-len(marked) // 100) or 1]
-            axes.plot(x[marked], form(rows["value"][marked]), color=colour, linestyle="none", **look)
+            look: dict[str, Any] = {"color": colour, "mfc": "none" if held else colour, "ms": 3 + held}
+            look |= {"ms": 1 + held} if len(members) > 150 else {}
+            axes.plot(x[marked], form(rows["value"][marked]), marker, **look)
     axes.plot([], [], "-", color="0.3", label="model")
     axes.plot([], [], ".", color="0.3", label="data, fitted")
     if rows["held_out"].any():

@@ -24,6 +24,7 @@ from ..results.quantities import FORMS, Quantity, in_form
 from ..results.selection import At, Selection, select
 from ..results.store import Location, Store, tell
 from ..results.sweep_quantities import POWERS
+from ..units import counted
 from .fields import Given, draw_disc, draw_lines, draw_map
 from .fits import SAMPLE_AXES, Compared, draw_comparison, draw_component, shade_flags
 from .scales import Scale
@@ -104,7 +105,8 @@ def _figure(page: _Page, store: Store) -> "Figure":
     for draw, axes in zip(page.panels, panels, strict=True):
         draw(axes)
     if page.one_legend:
-        entries = {text: mark for axes in panels for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+        bare = [axes for axes in panels if not axes.get_legend()]
+        entries = {text: mark for axes in bare for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)}
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=int(width / 1.6), frameon=False)
     name = store.name if store.attributes["complete"] else f"{store.name} (unfinished)"
     figure.suptitle(textwrap.fill(": ".join(filter(None, [name, page.caption])), int(width * 12)), fontsize="medium")
@@ -135,8 +137,8 @@ def _free_axes(selection: Selection, most: int) -> list[str]:
         value = selection.taken({fix: [0]}).fixed(but=[a for a in selection.picks if a != fix]).removeprefix(f"{fix} ")
         example = value.replace(" ", "=", 1) if value.startswith("wavelength") else f"{fix}={value}"
         raise InputError(
-            f"{selection.store.location}: {len(free)} axes are free ({'; '.join(map(selection.describe, free))}), and "
-            f"this picture has room for {most}; fix {len(free) - most} with --at, as in "
+            f"{selection.store.location}: {counted(len(free), 'axis is', 'axes are')} free "
+            f"({'; '.join(map(selection.describe, free))}), too many for this picture; fix {len(free) - most}, as in "
             f"--at {example.replace(' ', '').replace('°', '')}"
         )
     return free
@@ -235,7 +237,7 @@ def _shared_title(quantities: list[Quantity]) -> str:
 def _with_flags(draw: Callable[["Axes"], None], selection: Selection, x: Scale, axes: "Axes") -> None:
     draw(axes)
     shade_flags(axes, selection, x)
-    if axes.get_legend_handles_labels()[1][1:]:
+    if axes.get_legend_handles_labels()[1]:
         axes.legend(fontsize="small")
 
 
@@ -243,7 +245,10 @@ def _comparisons(store: Store, names: list[str], at: At, given: Given) -> _Page:
     of_samples = {name.strip().lower(): value for name, value in at.items() if name.strip().lower() in SAMPLE_AXES}
     selection = select(store, {name: value for name, value in at.items() if name.strip().lower() not in SAMPLE_AXES})
     _free_axes(selection.taken({"frequency": [0]}), 0)
-    rows = Compared.read(selection).narrowed(selection, of_samples)
+    rows = Compared.read(selection)
+    if not len(rows["value"]):
+        raise InputError(f"{store.location}: no sample is stored here yet; let its run finish, or widen --at")
+    rows = rows.narrowed(selection, of_samples)
     caution(selection, [find_quantity(store, "chi")])
     chosen: list[Quantity] = []
     for name in names:
@@ -256,9 +261,9 @@ def _comparisons(store: Store, names: list[str], at: At, given: Given) -> _Page:
         sampled = [one for one in np.unique(rows.names()).tolist() if one[0] == quantity.name[0]]
         listed = [one + quantity.name[1:] for one in sampled] if quantity.axes and sampled else [quantity.name]
         chosen += filter(None, map(of_sweep, listed))
-    band = Scale.of(selection, "frequency")
+    draw = partial(draw_comparison, band=Scale.of(selection, "frequency"), colours={}, given=given)
     panels: list[Callable[[Axes], None]] = [
-        partial(draw_comparison, band=band, rows=rows.of(selection, q.name.rpartition("_")[0]), quantity=q, given=given)
+        partial(draw, rows=rows.of(selection, q.name.rpartition("_")[0]), quantity=q)
         for q in _real(chosen, ("abs", "phase"))
     ]
     fixed = [

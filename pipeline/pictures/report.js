@@ -261,7 +261,8 @@ function sweepPage() {
 // ---- A fit
 
 function flaggedStretches(order, x) {
-  const edge = (n) => (x[Math.max(n - 1, 0)] + x[Math.min(n, x.length - 1)]) / 2;
+  const between = (n) => (x[Math.max(n - 1, 0)] + x[Math.min(n, x.length - 1)]) / 2;
+  const edge = (n) => (x.length > 1 ? between(n) : x[0] * (0.99 + 0.02 * n));
   return data.flags.flatMap(({ words, colour, values }) => {
     const flagged = order.map((i) => floats(values)[offset({ [BAND]: i })] > 0);
     const starts = [...flagged.keys()].filter((n) => flagged[n] && !flagged[n - 1]);
@@ -338,7 +339,7 @@ function drawSamples(id, coefficient, form, overBand) {
       { ...points(listed, "model"), ...model, legendgroup: name },
       ...marks.map(([words, symbol], held) => ({
         ...points(listed.filter((row) => (column.code[row] & 1) === held), "value"),
-        mode: "markers", name: words, marker: { color, symbol, size: overBand ? 6 : 9 },
+        mode: "markers", name: words, marker: { color, symbol, size: listed.length > 150 ? 3 : overBand ? 6 : 9 },
         legendgroup: name, showlegend: false,
       })),
     ];

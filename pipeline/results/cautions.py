@@ -1,11 +1,9 @@
 """Says when the answer to a question can't be taken at its word."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..units import counted
 from .fit_quantities import FLAGS, stored
 from .quantities import Quantity
 from .selection import Selection
@@ -24,9 +22,10 @@ def caution(selection: Selection, quantities: Sequence[Quantity]) -> None:
 def _flagged(selection: Selection) -> None:
     flags = selection.read(*(stored(selection.store, flag) for flag in FLAGS))
     counts = {words: int((values == bad).sum()) for values, (bad, words) in zip(flags, FLAGS.values(), strict=True)}
-    if found := [f"{words} at {count:,}" for words, count in counts.items() if count]:
-        total = counted(math.prod(flags[0].shape), "point")
-        tell(f"of the {total} asked for, the fit is {' and '.join(found)}; `metasweep info` says more")
+    total = flags[0].size
+    if found := [words + f" at {count:,}" * (total > 1) for words, count in counts.items() if count]:
+        scope = f"of the {total:,} points asked for," if total > 1 else "at this point"
+        tell(f"{scope} the fit is {' and '.join(found)}; `metasweep info` says more")
 
 
 def _lit_from_loss(selection: Selection) -> None:

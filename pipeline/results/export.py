@@ -96,7 +96,11 @@ def _write_samples(path: Path, selection: Selection, matrices: Sequence[Quantity
                 "coefficient": ("coefficient", np.array(["T", "R"])),
                 **{axis: (axis, part.values(axis)) for axis in ("pol_out", "pol_in")},
             }
-            extra = {name: (axis, real) for axis in parameters for name, real in part.real_parts(axis).items()}
+            extra = {
+                f"{name} [{unit}]" if (unit := part.store.unit(axis)) else name: (axis, real)
+                for axis in parameters
+                for name, real in part.real_parts(axis).items()
+            }
             table = {
                 name: np.array(cells(v), object)[index[axis]].tolist() for name, (axis, v) in (along | extra).items()
             }

@@ -1,5 +1,6 @@
 """`query`: a quantity as a lazy labelled array."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from .store import Location, Store
 if TYPE_CHECKING:
     import xarray as xr
 
-_TASK_POINTS = 1 << 20
+_MOST_TASKS, _TASK_POINTS = 20_000, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ class _Source:
         region = dict(zip(self.selection.dims(self.quantity), boxes, strict=True))
         values = self.selection.part(region).read(self.quantity)[0]
         return values[tuple(slice(None, None, span.step) for span in spans)].reshape(shape)
+
+
+def _task_edges(selection: Selection) -> dict[str, list[int]]:
+    """A task for each chunk, so that a later slice reads no more than it needs, unless the graph would be huge."""
+    chunks = math.prod(len(along) - 1 for along in selection.edges(1).values())
+    return selection.edges(min(math.prod(selection.store.chunks.values()) * -(-chunks // _MOST_TASKS), _TASK_POINTS))
 
 
 def ask(store: Location, name: str, at: At | None) -> tuple[Selection, Quantity]:
@@ -68,7 +75,7 @@ def query(store: Location, quantity: str, at: At | None = None) -> "xr.DataArray
 
     selection, found = ask(store, quantity, at)
     dims, shape, dtype = selection.dims(found), selection.shape(found), np.dtype(found.dtype)
-    edges = selection.edges(_TASK_POINTS)
+    edges = _task_edges(selection)
     chunks = [tuple(b - a for a, b in pairwise(edges.get(dim, [0, selection.length(dim)]))) for dim in dims]
     source = _Source(selection, found, shape, dtype, len(shape))
     values = da.from_array(source, tuple(chunks), name=False, fancy=False, meta=np.empty((0,) * len(shape), dtype))

@@ -90,6 +90,7 @@ def write_touchstone(store: Store, at: At | None, path: Path) -> list[Path]:
             f"{store.location}: this would be {count:,} files, one for each {' and '.join(varied)}; "
             f"fix or narrow them with --at, to {_MOST_FILES:,} files or fewer"
         )
+    units = {name: store.unit(axis) for axis in axes[2:] for name in selection.real_parts(axis)}
     solver, paths, left_out = _Solver(store), [], 0
     with ExitStack() as stack:  # the files take their names together, at the end
         for indices in product(*(range(selection.length(axis)) for axis in varied)):
@@ -105,9 +106,11 @@ def write_touchstone(store: Store, at: At | None, path: Path) -> list[Path]:
             if not known.any():
                 raise InputError(f"{store.location}: T and R are NaN at {point.fixed()}; leave that out with --at")
             left_out += int((~known).sum())
-            ending = "".join(f"_{name}{value:.10g}" for name, value in (labels | parameters).items())
+            ending = "".join(f"_{name}{value:.12g}" for name, value in (labels | parameters).items())
             paths.append(path.with_stem(path.stem + re.sub(r"[^\w.+-]", "_", ending)))
-            text = _text(settings | parameters, band[known], matrices[known])
+            written = {name: repr(value) for name, value in settings.items()}
+            written |= {name: f"{value!r}{units[name]}" for name, value in parameters.items()}
+            text = _text(written, band[known], matrices[known])
             stack.enter_context(replacing(paths[-1])).write_text(text, encoding="ascii", errors="replace")
     if left_out:
         tell(f"left out {counted(left_out, 'frequency', 'frequencies')} at which T and R are NaN")
@@ -163,13 +166,13 @@ def _matrices(point: Selection, light: Incidence, solver: _Solver) -> Complex:
     return np.block([[R, T_back], [T, R_back]])
 
 
-def _text(settings: dict[str, float], band: Real, matrices: Complex) -> str:
+def _text(settings: dict[str, str], band: Real, matrices: Complex) -> str:
     ports = matrices.shape[1]
     lines = [
         "! Floquet S-parameters, written by metasweep",
         "! Zmin is the front, and theta is measured in the front medium. Mode 1 is TE and mode 2 is TM.",
         "! Time goes as exp(+jwt). Each mode is normalized to its own wave impedance, so R 50 is a dummy.",
-        "! Parameters = {" + "; ".join(f"{name}={value!r}" for name, value in sorted(settings.items())) + "}",
+        "! Parameters = {" + "; ".join(f"{name}={value}" for name, value in sorted(settings.items())) + "}",
         "! Touchstone port assignment:",
         *(f'! Touchstone port {i} = CST MWS port {s} ("") mode {m}' for i, (s, m) in enumerate(_PORTS[:ports], 1)),
         "# Hz S RI R 50",

@@ -63,10 +63,12 @@ def test_touchstone_ports_share_one_tangential_wavevector(cli, swept, tmp_path):
     close(tm_first, np.block([[forward.R, backward.T], [forward.T, backward.R]]))
 
 
-def test_a_swept_parameter_comes_back_as_a_library(swept, tmp_path):
+@pytest.mark.parametrize("ending", ["s4p", "csv"])
+def test_a_swept_parameter_comes_back_as_a_library(swept, tmp_path, ending):
     store = swept('[sweep]\nfrequency = [9e9, 1e10]\n[sheet.chi]\nee_xx = ["2-1j mm", "3-1j mm"]')
-    export(store, tmp_path / "cell.s4p")
-    fit = swept('[extract]\ncomponents = ["ee_xx"]\n[[data]]\npath = "*.s4p"', "fit")
+    export(store, tmp_path / f"cell.{ending}")
+    fit = swept(f'[extract]\ncomponents = ["ee_xx"]\n[[data]]\npath = "*.{ending}"', "fit")
+    assert open_store(fit).ee_xx_re.units == "m"
     close(query(fit, "ee_xx"), [[2e-3 - 1e-3j] * 2, [3e-3 - 1e-3j] * 2])
 
 

@@ -159,6 +159,8 @@ def test_python_gets_a_lazy_array_with_labels_and_units(designs, stored, reads):
     assert not reads and found.chunks
     assert found.dims == ("direction", "ee_yy", "frequency", "theta")
     assert (found.units, found.frequency.units, found.theta.units, float(found.phi)) == ("deg", "Hz", "deg", 45)
+    found[1, 3, 20, 7].compute()
+    assert len(reads) == 1 and reads[0][1][:2] == (slice(1, 2), slice(3, 4)) and reads[0][1][2].start > 0
     expected = np.angle(stored["R"].sel(phi=45)[..., 1, 0], deg=True)
     close(found, expected)
     close(found[1, ::-2, 3:19:5, [7, 2]], expected[1, ::-2, 3:19:5][..., [7, 2]])
