@@ -167,7 +167,8 @@ def draw_comparison(
             look |= {"ms": 1 + held} if len(members) > 150 else {}
             axes.plot(x[marked], form(rows["value"][marked]), marker, **look)
     axes.plot([], [], "-", color="0.3", label="model")
-    axes.plot([], [], ".", color="0.3", label="data, fitted")
+    if not rows["held_out"].all():
+        axes.plot([], [], ".", color="0.3", label="data, fitted")
     if rows["held_out"].any():
         axes.plot([], [], "D", color="0.3", ms=4, mfc="none", label="data, held out")
     if by_bar:

@@ -37,7 +37,7 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _PICTURE_FORMS = ("line", "map", "disc")
 _FEW_CURVES, _MOST_CURVES = 4, 30
 _LINE_POINTS, _MAP_POINTS = 200_000, 1500  # along one axis
-_COMPONENT = r"(k0_)?[em]{2}_[xyz]{2}"
+_WITH_ERROR = r"(k0_)?[em]{2}_[xyz]{2}(_re|_im|_abs)?"  # the names that chi_std applies to
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ def _choose(selection: Selection, free: list[str], form: str | None) -> tuple[st
 def _fields(selection: Selection, chosen: list[Quantity], form: str | None, given: Given) -> _Page:
     store, free = selection.store, _free_axes(selection, 2)
     is_band = store.is_fit and not selection.extra and form in (None, "line")
-    if is_band and not free and all(re.fullmatch(_COMPONENT, quantity.name) for quantity in chosen):
+    if is_band and not free and all(re.fullmatch(_WITH_ERROR, quantity.name) for quantity in chosen):
         free = ["frequency"]  # a fit at one frequency is a point with its error bar
     form, axes = _choose(selection, free, form)
     caution(selection, chosen)
@@ -179,7 +179,7 @@ def _fields(selection: Selection, chosen: list[Quantity], form: str | None, give
     panels: list[Callable[[Axes], None]] = []
     is_band = is_band and len(axes) == 1
     if is_band:
-        banded = [q for q in chosen if re.fullmatch(f"{_COMPONENT}(_re|_im|_abs)?", q.name)]
+        banded = [q for q in chosen if re.fullmatch(_WITH_ERROR, q.name)]
         panels += [partial(draw_component, selection=selection, x=scales[0], quantity=q, given=given) for q in banded]
         chosen = [quantity for quantity in chosen if all(quantity is not other for other in banded)]
     shown = _real(chosen, ("re", "im") if store.is_fit else ("abs", "phase"))

@@ -169,7 +169,7 @@ def test_python_gets_a_lazy_array_with_labels_and_units(designs, stored, reads):
 def test_only_the_chunks_of_the_picks_are_read(designs, reads):
     at = {"direction": "backward", "ee_yy": [-3 - 0.1j, -2 - 0.1j], "frequency": 9e9, "phi": 0, "theta": 10}
     query(designs, "T_RCP_TM", at).compute()
-    assert [(name, region[1]) for name, region in reads] == [("T", slice(0, 1)), ("T", slice(4, 5))]
+    assert sorted((name, region[1].start) for name, region in reads) == [("T", 0), ("T", 4)]
     assert all(part.stop - part.start == 1 for _, region in reads for part in region)
 
 
