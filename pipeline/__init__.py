@@ -6,19 +6,51 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .data.convert import read_samples
     from .examples import example
+    from .execution.repair import verify
     from .execution.run import check, run
+    from .extraction.poles import poles
+    from .pictures.plot import plot
+    from .pictures.report import report
+    from .results.export import export
+    from .results.query import query
+    from .results.search import search
     from .stores.reading import info, open_store
 
-__all__ = ["InputError", "RunError", "check", "example", "info", "open_store", "run"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "check",
+    "example",
+    "export",
+    "info",
+    "open_store",
+    "plot",
+    "poles",
+    "query",
+    "read_samples",
+    "report",
+    "run",
+    "search",
+    "verify",
+]
 
 # Imported on first use, so that `metasweep --help` needs none of the heavy libraries.
 _HOMES = {
     "check": ".execution.run",
     "example": ".examples",
+    "export": ".results.export",
     "info": ".stores.reading",
     "open_store": ".stores.reading",
+    "plot": ".pictures.plot",
+    "poles": ".extraction.poles",
+    "query": ".results.query",
+    "read_samples": ".data.convert",
+    "report": ".pictures.report",
     "run": ".execution.run",
+    "search": ".results.search",
+    "verify": ".execution.repair",
 }
 
 

@@ -51,13 +51,10 @@ def poles(store: str | os.PathLike[str], at: Mapping[str, Any] | None = None, *,
         f, values, spread, k0 = frequency[rows], chi[rows, i], std[rows, i], wavenumber(frequency[rows])
         if np.abs(k0 * values).max() < 1e-7 or np.mean(np.abs(values / (spread + 1e-300)) ** 2) < 3:
             continue  # zero, to within its uncertainty
-        # With no uncertainty to go by, weigh χ by its effect on T, which is small near a pole.
-        weights = (
-            1 / np.maximum(spread, np.median(spread) / 10)
-            if (spread > 0).all()
-            else k0 / (4 + np.abs(k0 * values) ** 2)
-        )
-        model = fit_resonances(f, values, weights, terms)
+        if (spread > 0).all():
+            model = fit_resonances(f, values, 1 / np.maximum(spread, np.median(spread) / 10), terms, explained=0.5)
+        else:  # with no uncertainty to go by, weigh χ by its effect on T, which is small near a pole
+            model = fit_resonances(f, values, k0 / (4 + np.abs(k0 * values) ** 2), terms)
         lines.append(f"{name} = {_as_toml(model, f, values)}  # {model.error:.1e}")
         if model.error > _POOR:
             tell(f"{name} is matched to only {model.error:.0%}; allow more --terms, or narrow the band with --at")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .functions import turn
-from .lanes import WIDTH, Lanes, broadcast, compiled, every, gather, inlined, lane, load, real, save
+from .lanes import WIDTH, Lanes, broadcast, compiled, every, gather, inlined, lane, load, prefetch, real, save
 from .sheets import SHEET_SLOTS, prepare_dipolar, prepare_polynomial
 from .solve import solve_block
 from .waves import WAVE_SLOTS, prepare_waves
@@ -49,6 +49,16 @@ def _fill_offsets(offsets: Array, first: int, count: int, shape: Array, strides:
 @inlined
 def _read(address: int, varies: bool, offsets: int, operand: int, block: int) -> Lanes:
     return gather(address, offsets + 8 * (_TILE * operand + WIDTH * block)) if varies else broadcast(address)
+
+
+@compiled
+def _gather_sheets(values: int, count: int, address: int, offsets: Array, column: int) -> None:
+    """Eight sheets side by side. The hardware doesn't foresee reads in this order, so the next ones are asked for."""
+    ahead, eight = address + 16 * (offsets[column] + 2 * WIDTH * count), offsets.ctypes.data + 8 * column
+    for slot in range(count):
+        prefetch(ahead + _SLOT * slot)
+        prefetch(ahead + _SLOT * slot + 64)
+        save(values, slot, gather(address + 16 * slot, eight))
 
 
 def sweep_points(
@@ -117,8 +127,11 @@ def sweep_points(
                 sheet = sheets + _SLOT * SHEET_SLOTS * (block if sheet_varies and rows > 1 else 0)
                 wave = waves + _SLOT * WAVE_SLOTS * (block if waves_vary and rows > 1 else 0)
                 if new_sheet and (sheet_varies or block == 0):
-                    for slot in range(value_count):
-                        save(values, slot, _read(current[VALUES] + 16 * slot, varies[VALUES], offsets, VALUES, block))
+                    if varies[VALUES]:
+                        _gather_sheets(values, value_count, current[VALUES], table[VALUES], WIDTH * block)
+                    else:
+                        for slot in range(value_count):
+                            save(values, slot, broadcast(current[VALUES] + 16 * slot))
                     for i in range(VARYING, operands):
                         slot = entries[i - VARYING]
                         save(values, slot, load(values, slot) + _read(current[i], varies[i], offsets, i, block))

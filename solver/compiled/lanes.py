@@ -260,6 +260,19 @@ def gather(_: Any, address: Any, offsets: Any) -> Any:
 
 
 @_primitive
+def prefetch(_: Any, address: Any) -> Any:
+    """Asks for a cache line. Any address is safe."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> None:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(types.int64), generate
+
+
+@_primitive
 def broadcast(_: Any, address: Any) -> Any:
     """The complex128 value at `address`, in every lane."""
 

@@ -43,8 +43,11 @@ def _proposals(x: Real, y: Complex) -> list[tuple[float, float]]:
     return found
 
 
-def fit_resonances(frequency: Real, values: Complex, weights: Real, most: int) -> Resonances:
-    """The model of at most `most` terms that the Bayesian information criterion prefers."""
+def fit_resonances(frequency: Real, values: Complex, weights: Real, most: int, explained: float = 0.0) -> Resonances:
+    """The model of at most `most` terms that the Bayesian information criterion prefers.
+
+    A weighted RMS misfit below `explained` earns nothing: the values aren't known that well.
+    """
     top, size = frequency.max(), np.linalg.norm(weights * values) or 1.0
     x, target = frequency / top, weights * values / size
 
@@ -66,7 +69,7 @@ def fit_resonances(frequency: Real, values: Complex, weights: Real, most: int) -
     def score(model: tuple[Real, bool]) -> float:
         poles, real = model
         parameters = len(poles) + (len(poles) // 2 + 1) * (1 if real else 2)
-        error = max(float(np.linalg.norm(misfit_of(poles, real))), _ROUNDING)
+        error = max(float(np.linalg.norm(misfit_of(poles, real))), _ROUNDING, explained * np.sqrt(len(x)) / size)
         return float(4 * len(x) * np.log(error) + 2 * parameters * np.log(2 * len(x)))
 
     proposals = _proposals(x, values / np.abs(values).max(initial=1e-300)) if len(x) > 2 else []
