@@ -19,6 +19,8 @@ lint: .venv/with-lint
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/accuracy.py
 
 .venv/installed: pyproject.toml constraints.txt
 	test -d .venv || $(PYTHON) -m venv .venv

@@ -57,7 +57,8 @@ def against_scipy():
     if (np.array(ours) > np.array(theirs) * (1 + 1e-6)).any():
         raise RuntimeError("scipy reached a lower residual")
     our_time, their_time = np.mean(np.array(times)[same], axis=0)
-    detail = f"{our_time * 1e3:.2f} against {their_time * 1e3:.0f} ms, at the {same.sum()} of 1001 where scipy reaches the same residual"
+    detail = f"{our_time * 1e3:.2f} against {their_time * 1e3:.0f} ms, where the residuals agree"
+    detail += f" ({same.sum()} of {len(band)} frequencies)"
     report("A fit at one frequency, against `least_squares`", their_time / our_time, detail, at_least=30)
 
 

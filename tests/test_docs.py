@@ -13,9 +13,7 @@ def blocks(page):
     return re.findall(r"^```(console|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if any(kind != "toml" for kind, _ in blocks(p))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if {k for k, _ in blocks(p)} - {"toml"}], ids=lambda p: p.name)
 def test_examples(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind, text in blocks(page):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Real
+from ...solver.arrays import Flags, Real
 from ...solver.fitting.branch import runs_backward_in_time
 from ...solver.fitting.planning import revealing_samples
 from ...solver.fitting.spatial import CHOICES
@@ -83,6 +83,12 @@ def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, a
             f"chi_std is unknown {where(flagged)}: with no more samples than unknowns any data fit exactly. "
             "Add samples, or a std column."
         )
+    if flagged := [each for each in fitted if _vague(each).any()]:
+        vague = np.array(fitters.options.unknowns.names)[np.any([_vague(each) for each in flagged], axis=0)]
+        found["vague"] = (
+            f"The data barely see {', '.join(vague)} {where(flagged)}: chi_std is as large as any value would be. "
+            "Add wider angles (see `metasweep plan`), or narrow the unknowns."
+        )
     if flagged := [each for each in fitted if each.model.gain]:
         found["passive"] = (
             f"The fitted sheet is not passive {where(flagged)}: at the angles sampled it gives out up to "
@@ -142,6 +148,12 @@ def _cause_of_gain(flagged: list[Fitted]) -> str:
             f"exp(+jωt). Check how the data were made; if they follow exp(−iωt), {_CONVENTION}."
         )
     return "Check the media, the reference planes and the time convention; a model that fits poorly can show gain too."
+
+
+def _vague(each: Fitted) -> Flags:
+    """Unknowns whose uncertainty would move the T of a simple sheet, 2/(2 + j·k0·χ), by about a half."""
+    solution = each.dipolar
+    return np.asarray(~solution.hidden & (solution.std > (4 + np.abs(solution.values) ** 2) / 4))
 
 
 def _misfit(each: Fitted) -> float:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...solver.fitting.dipolar import Fitter
+from ...solver.fitting.spatial import folds
 from ..data.sources import read_data
 from ..jobs.axes import Axis
 from ..jobs.file import JobFile
@@ -54,8 +55,13 @@ class ExtractionJob(Job):
             self.warnings.append(
                 "Only some samples have a std; the others are given the median of those at their frequency."
             )
-        self.fingerprint = file.fingerprint(self.inputs)
+        # A file's name may give its angles or its cell, so renaming it changes the job.
+        top = file.root.path.parent
+        names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
+        self.fingerprint = file.fingerprint(self.inputs, names)
         self._library, self._cells = split_cells(samples, used, data.parameter_units)
+        if options.spatial_order == "auto" and not folds(samples[used]):
+            self.warnings.append('spatial_order = "auto" needs three values of θ to fit, so the sheet stays dipolar.')
         self._frequencies = np.unique(samples.frequency)
         self._samples = f"{int(used.sum()):,} to fit, {int((~used).sum()):,} held out"
 

@@ -99,6 +99,8 @@ def read_document(path: Path) -> tuple[dict[str, Any], Place]:
         fix = 'a value with a unit or a j goes in straight quotes, as in "8 GHz", and decimals take a point'
         if "\\" in line:
             fix = "write a Windows path with / or in 'single quotes'"
+        elif line.startswith("```"):
+            fix = "remove the lines of Markdown around the job"
         elif "overwrite" in reason or "twice" in reason:
             fix = "give each key and table once"
         raise InputError(f"{path}, line {number}: not valid TOML ({reason}) in `{line[:80]}`; {fix}") from None

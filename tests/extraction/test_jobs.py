@@ -1,5 +1,6 @@
 """Extraction jobs, from a sample table to a store and its summary."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,9 @@ import xarray as xr
 from support import FREQUENCY, K0, L_SHAPE, SPLIT_RING, ZIGZAG, close, random_complex, reciprocal_part, refused, stored
 from synthetic import PAPER_SAMPLES, complete, lorentz, samples_of, write_table
 
-from metasweep.pipeline import run
+from metasweep.pipeline import check, run
 from metasweep.pipeline.extraction import job as extraction_job
-from metasweep.solver import Medium
+from metasweep.solver import Medium, scatter
 from metasweep.solver.components import tensor
 from metasweep.solver.media import wavenumber
 from metasweep.solver.samples import Samples
@@ -171,3 +172,41 @@ def test_bad_input(cli, job, tmp_path, samples, text, words):
     write_table(tmp_path / "a.csv", samples[samples.frequency == BAND[0]])
     refused(cli("run", job(f"[extract]\n{text}{DATA}")), "job.toml", *words)
     assert not (tmp_path / "job.zarr").exists()
+
+
+def test_a_component_lost_in_the_noise_is_named(job, tmp_path):
+    clean = samples_of(diagonal(BAND[:1]), complete([0, 1], [0, 90]), BAND[:1])
+    write_table(tmp_path / "a.csv", replace(clean, std=np.full(len(clean), 1e-3)))
+    summary, _ = stored(job(DIAGONAL + 'spatial_order = "auto"' + DATA))
+    assert warned(summary, "barely see ee_zz at")
+    assert warned(summary, "needs three values of θ")
+
+
+def test_a_library_is_fitted_and_swept_cell_by_cell(job, tmp_path):
+    for width in (1, 2):
+        band = BAND[::width]
+        write_table(tmp_path / f"w{width}mm.csv", samples_of(width * diagonal(band), complete([0, 40], [0, 90]), band))
+    _, fit = stored(job(DIAGONAL + '[[data]]\npath = "w{w}mm.csv"', "fit"))
+    assert fit.converged.sum("frequency").values.tolist() == [21, 11]
+    summary, sweep = stored(job('[sweep]\ntheta = 30\n[sheet]\nfrom = "fit.zarr"\nrotation = [0, 90]'))
+    for width, tolerance in ((1, 1e-12), (2, 1e-3)):
+        expected = scatter(width * diagonal(BAND), BAND, 30, -90).T
+        close(sweep["T"].sel(w=width * 1e-3, rotation=90).squeeze(), expected, tolerance)
+    assert warned(summary, "not converged at 10 of 42")
+
+
+def test_renaming_a_file_changes_the_job_and_moving_the_folder_does_not(job, tmp_path, samples, monkeypatch):
+    write_table(tmp_path / "w1.csv", samples)
+    run(job(DIAGONAL + '[[data]]\npath = "w{w}.csv"'))
+    moved = shutil.copytree(tmp_path, tmp_path.with_name(tmp_path.name + "-moved"))
+    monkeypatch.chdir(moved)
+    assert check("job.toml").complete
+    (moved / "w1.csv").rename(moved / "w2.csv")
+    assert not check("job.toml").complete
+
+
+def test_a_held_out_angle_takes_the_backward_light_of_the_same_wavevector(job, tmp_path):
+    inside = np.degrees(np.arcsin(np.sin(np.radians(40)) / 1.5))
+    rows = complete([0, 20, 40], [0, 90]) + complete([inside], [0], ["backward"])
+    write_table(tmp_path / "a.csv", samples_of(diagonal(BAND[:1]), rows, BAND[:1], back=Medium(2.25)))
+    assert "24 held out" in check(job(f"{DIAGONAL}hold_out.theta = 40\n[media]\nback.n = 1.5{DATA}")).facts["samples"]
