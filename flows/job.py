@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
+import httpx
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
@@ -16,6 +17,7 @@ from prefect.runtime import flow_run, task_run
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, get_current_settings, temporary_settings
 
 from ..pipeline.errors import InputError, RunError
+from ..pipeline.execution.cluster import children_deaf_to_ctrl_c
 from ..pipeline.execution.run import Progress, Run
 from ..pipeline.jobs.file import read_job
 from ..pipeline.jobs.job import Job
@@ -114,10 +116,13 @@ def run_from_shell(
     """Calls the flow for the command line, which shows progress, warnings and errors itself."""
     quiet_console()
     with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
-        require_server()
+        with children_deaf_to_ctrl_c():  # the embedded server starts here, and must outlast the flow
+            require_server()
         token = _progress.set(progress)
         try:
             summary: Summary = run_job(job, workers, scheduler, overwrite)
+        except httpx.TransportError:
+            raise RunError("the Prefect server stopped answering; run the job again to resume") from None
         finally:
             _progress.reset(token)
     return summary

@@ -15,6 +15,7 @@ from ..pipeline.stores.credentials import without_credentials
 
 def quiet_console() -> None:
     """Keeps Prefect's log, with its tracebacks, for its UI. The command line says what matters itself."""
+    logging.raiseExceptions = False  # else each line that can't reach the server is reported on the console
     for name in ("", "prefect", "prefect._internal"):
         for handler in logging.getLogger(name).handlers:
             if isinstance(handler, logging.StreamHandler):

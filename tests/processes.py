@@ -13,6 +13,7 @@ import pytest
 
 PATIENCE = 180  # seconds; only a test that fails waits this long
 DASK = [sys.executable, "-m", "dask"]
+_forgotten = []
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -215,6 +216,7 @@ def forget_s3():
     """s3fs keeps its connections, with the endpoint that they were made for."""
     import s3fs
 
+    _forgotten.extend(s3fs.S3FileSystem._cache.values())  # aiohttp complains of a session that is collected open
     s3fs.S3FileSystem.clear_instance_cache()
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ...pipeline.errors import InputError, RunError
 
@@ -71,7 +72,7 @@ def own_server(home: Path, port: int) -> Iterator[str]:
 
 def _serve(port: int) -> None:
     """Serves until standard input closes, which it does however the service ends."""
-    servers = []
+    servers: list[Any] = []
 
     def stop_with_service() -> None:
         os.read(0, 1)

@@ -2,15 +2,16 @@
 
 import asyncio
 import hashlib
+import io
+import multiprocessing
 import os
 import re
 import signal
-import sys
-import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from multiprocessing import resource_tracker
-from typing import Any
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any, Literal
 from uuid import UUID
 
 from filelock import FileLock, Timeout
@@ -22,6 +23,7 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ...pipeline.errors import RunError
+from ...pipeline.execution.cluster import children_deaf_to_ctrl_c
 from ...pipeline.stores.credentials import without_credentials
 from ...pipeline.summary import Summary
 from ..reporting import quiet_console, require_server, say
@@ -31,6 +33,8 @@ from .own_server import free_port, own_server
 from .places import Places
 
 _POLL = 2.0  # seconds between the runner's questions to the server
+_ASK_EVERY = 5.0  # seconds between our own
+OUTAGE = 60.0  # seconds of silence; Prefect's client rides out less by itself
 
 
 def serve(places: Places, schedule: Any, described: str, port: int | None, options: dict[str, Any]) -> None:
@@ -45,28 +49,39 @@ def serve(places: Places, schedule: Any, described: str, port: int | None, optio
             stack.enter_context(FileLock(home / "lock").acquire(blocking=False))
         except Timeout:
             raise RunError(f"another `metasweep serve` is writing to {places.results}; stop it first") from None
-        stack.callback(_restore_environment, dict(os.environ))
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        try:
-            if not configured_url():
-                port = free_port(port)
-                say("starting a Prefect server")
-                address = stack.enter_context(own_server(home, port))
-                stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address}))
-                os.environ["PREFECT_API_URL"] = f"{address}/api"
-            # The runs inherit these. Prefect logs their start before any code of ours can quiet it.
-            os.environ.update({SERVICE_VARIABLE: name, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})
-            require_server()
-            ui = without_credentials(get_current_settings().ui_url or "")
-            facts = {"jobs": str(places.jobs), "results": places.results, "schedule": described, "Prefect UI": ui}
-            parameters = {"folder": str(places.jobs), "results": places.results, **options}
-            asyncio.run(_run(name, schedule, parameters, Summary(places.results, facts, [], complete=False)))
-        except KeyboardInterrupt:
-            pass
+        own_port = None if configured_url() else free_port(port)
+        parameters = {"folder": str(places.jobs), "results": places.results, **options}
+        facts = {"jobs": str(places.jobs), "results": places.results, "schedule": described}
+        with suppress(KeyboardInterrupt):
+            while True:
+                with _server(name, home, own_port) as ui:
+                    banner = Summary(places.results, facts | {"Prefect UI": ui}, [], complete=False)
+                    if asyncio.run(_run(name, schedule, parameters, banner)) == "stopped":
+                        break
+                say(f"the Prefect server has stopped answering{'' if own_port else '; waiting for it'}")
+                while not own_port and not asyncio.run(_answers()):
+                    time.sleep(_ASK_EVERY)
     say("stopped")
 
 
-async def _run(name: str, schedule: Any, parameters: dict[str, Any], banner: Summary) -> None:
+@contextmanager
+def _server(name: str, home: Path, own_port: int | None) -> Iterator[str]:
+    """Points this process, and the runs that it starts, at a server. Yields the address of its UI."""
+    with ExitStack() as stack:
+        stack.callback(_restore_environment, dict(os.environ))
+        if own_port:
+            say("starting a Prefect server")
+            address = stack.enter_context(own_server(home, own_port))
+            stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address}))
+            os.environ["PREFECT_API_URL"] = f"{address}/api"
+        # Prefect logs the start of a run before any code of ours can quiet it.
+        os.environ.update({SERVICE_VARIABLE: name, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})
+        require_server()
+        yield without_credentials(get_current_settings().ui_url or "")
+
+
+async def _run(name: str, schedule: Any, parameters: dict[str, Any], banner: Summary) -> Literal["stopped", "lost"]:
     runner = Runner(name, query_seconds=_POLL, prefetch_seconds=0, limit=1)
     deployment = await runner.aadd_flow(
         run_folder, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
@@ -78,38 +93,51 @@ async def _run(name: str, schedule: Any, parameters: dict[str, Any], banner: Sum
             await client.create_flow_run_from_deployment(deployment)
     print(banner.table(), flush=True)
 
+    stopped = False
+
     def stop(*_: object) -> None:
-        if not runner.stopping:
+        nonlocal stopped
+        if not stopped:
+            stopped = True
             say("stopping")
-            runner.handle_sigterm()
+            if runner.started:
+                runner.execute_in_background(runner.astop)
 
-    interrupt = signal.signal(signal.SIGINT, stop)
-    try:
-        with _runs_deaf_to_ctrl_c():
-            await runner.start()
-    except Exception:
-        if not runner.stopping:
-            await asyncio.to_thread(require_server)
-            raise
-    finally:
-        signal.signal(signal.SIGINT, interrupt)
+    with ExitStack() as stack:
+        stack.enter_context(children_deaf_to_ctrl_c())
+        stack.enter_context(redirect_stdout(io.StringIO()))  # where the runner prints each failure to reach the server
+        running = asyncio.create_task(runner.start())
+        while not (runner.started or running.done()):
+            await asyncio.sleep(0.05)
+        for number in (signal.SIGINT, signal.SIGTERM):  # in place of the runner's own handler
+            signal.signal(number, stop)
+            stack.callback(signal.signal, number, signal.default_int_handler)
+        # Without its server the runner would try for minutes, even to stop, and then end in tracebacks.
+        answered = time.monotonic()
+        while not running.done() and time.monotonic() - answered < (_ASK_EVERY * 3 if stopped else OUTAGE):
+            await asyncio.wait([running], timeout=_ASK_EVERY)
+            if not running.done() and await _answers():
+                answered = time.monotonic()
+        if running.done() and (stopped or await _answers()):
+            if not stopped:
+                running.result()
+            return "stopped"
+        runner.pause_on_shutdown = False
+        for run in multiprocessing.active_children():  # its job resumes in the next run
+            run.kill()
+        while not running.done():
+            running.cancel()
+            await asyncio.wait([running], timeout=1)
+        if not running.cancelled():
+            running.exception()
+    return "stopped" if stopped else "lost"
 
 
-@contextmanager
-def _runs_deaf_to_ctrl_c() -> Iterator[None]:
-    """A run that is still importing has no handler yet, but it inherits the blocked signals of this thread."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # its start unblocks SIGINT
-    over = threading.Event()
-    threading.Thread(target=over.wait, daemon=True).start()  # takes the signal for this process
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-        over.set()
+async def _answers() -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_ASK_EVERY), get_client() as client:
+            return await client.api_healthcheck() is None
+    return False
 
 
 def _restore_environment(earlier: dict[str, str]) -> None:

@@ -2,11 +2,14 @@
 
 import logging
 import re
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, RunError
@@ -60,18 +63,22 @@ def connect(
         # TLS may be required for a shared cluster. This one never leaves loopback, and has no certificates.
         stack.enter_context(dask.config.set({"distributed.comm.require-encryption": False}))
         stack.enter_context(_main_not_imported_again())
-        cluster = LocalCluster(
-            n_workers=(workers or CPU_COUNT) if processes else 1,
-            threads_per_worker=threads,
-            processes=processes,
-            host=_LOOPBACK,
-            protocol="tcp://",
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        with children_deaf_to_ctrl_c() if processes else nullcontext():
+            cluster = LocalCluster(
+                n_workers=(workers or CPU_COUNT) if processes else 1,
+                threads_per_worker=threads,
+                processes=processes,
+                host=_LOOPBACK,
+                protocol="tcp://",
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        if processes and sys.platform == "win32":
+            client.run(signal.signal, signal.SIGINT, signal.SIG_IGN, on_error="ignore")
+        yield client
 
 
 @contextmanager
@@ -79,7 +86,7 @@ def _joined(scheduler: str) -> Iterator["Client"]:
     """A client of a running scheduler. Its loss, which dask reports in many ways, becomes one message."""
     from distributed import Client
     from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     with ExitStack() as stack:
         try:
@@ -106,6 +113,26 @@ def _joined(scheduler: str) -> Iterator["Client"]:
 def _leave(client: "Client") -> None:
     with suppress(OSError):
         client.close(timeout=_CONNECT_TIME)
+
+
+@contextmanager
+def children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to every process, and each would print a traceback. This one stops the others in order.
+
+    Threads and processes that start meanwhile inherit the blocked signal, so it holds even while they import.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start unblocks SIGINT
+    over = threading.Event()
+    threading.Thread(target=over.wait, daemon=True).start()  # takes the signal for this process
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+        over.set()
 
 
 @contextmanager

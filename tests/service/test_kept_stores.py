@@ -1,0 +1,50 @@
+"""Stores of format 1, which every later release must open. Never make them again; add a new format beside them.
+
+metasweep 0.1.0 wrote each with `metasweep run`, from the job in its `job` attribute, saved beside it as sweep.toml or
+extraction.toml. The fit's data, samples.csv, are T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz.
+"""
+
+import shutil
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from processes import normal_incidence
+from support import DATA, close
+
+from metasweep.pipeline import open_store, run
+
+KEPT = DATA / "stores"
+K0 = 2 * np.pi * 8e9 / 299_792_458
+
+
+@pytest.mark.parametrize(("name", "quantity"), [("sweep", "T_TM_TM"), ("extraction", "ee_xx")])
+def test_a_kept_store_opens_everywhere(cli, name, quantity):
+    store = KEPT / f"{name}.zarr"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        xr.testing.assert_equal(xr.open_zarr(store), open_store(store))
+    assert f"{name}, format 1" in cli("info", store).out
+    assert cli("verify", store).status == 0
+    assert cli("query", store, quantity).out.splitlines()[0].endswith("re,im")
+
+
+def test_the_kept_sweep_holds_the_closed_form():
+    kept = open_store(KEPT / "sweep.zarr").sel(phi=0)
+    cosine = np.cos(np.radians(kept.theta))
+    for polarization, value in (("TM", kept.ee_xx * cosine), ("TE", (0.5 - 0.2j) / cosine)):
+        t, r = (kept[name].sel(pol_out=polarization, pol_in=polarization) for name in "TR")
+        expected = normal_incidence(value, kept.frequency)
+        assert t.size == 24
+        close((t - expected).values, 0)
+        close((r - (expected - 1)).values, 0)
+
+
+def test_the_kept_fit_holds_its_sheet_and_can_be_swept(job, tmp_path):
+    kept = open_store(shutil.copytree(KEPT / "extraction.zarr", tmp_path / "fit.zarr"))
+    close(K0 * kept.chi.sel(component="ee_xx").values, np.full(5, 2 - 0.1j), 1e-10)
+    assert kept.converged.all() and kept.identifiable.all() and kept.passive.all() and not kept.ambiguous.any()
+    swept = open_store(run(job('[sweep]\ntheta = 0\n[sheet]\nfrom = "fit.zarr"')).store)
+    t = swept["T"].sel(pol_out="TM", pol_in="TM").squeeze()
+    close(t.values, normal_incidence(2 - 0.1j, t.frequency.values), 1e-10)
