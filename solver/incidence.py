@@ -1,6 +1,7 @@
 """How a sheet is lit: frequency, angles, direction and the two half-spaces."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,13 @@ class Incidence:
         media = (self.lit.eps, self.lit.mu, self.far.eps, self.far.mu)
         return [np.asarray(value) for value in (self.k0, self.angle, self.phi, *media)]
 
-    @property
+    @cached_property
+    def _index_cos_sin(self) -> tuple[Complex, Real, Real]:
+        return refractive_index(self.lit), *cos_sin(self.angle)
+
+    @cached_property
     def kt(self) -> Real:
-        return self.angle if self.is_kt else refractive_index(self.lit).real * cos_sin(self.angle)[1]
+        return self.angle if self.is_kt else self._index_cos_sin[0].real * self._index_cos_sin[2]
 
     def kz(self, medium: Medium) -> Complex:
         """kz toward +z in any medium that shares this tangential wavevector."""
@@ -53,7 +58,7 @@ class Incidence:
         square = eps * mu - self.kt**2
         if not self.is_kt:
             # Near grazing incidence 1 − sin²θ has lost its digits, so start from cos²θ.
-            n, cos = refractive_index(self.lit), cos_sin(self.angle)[0]
+            n, cos, _ = self._index_cos_sin
             lit_eps, lit_mu = constants(self.lit)
             lit_square = (n.real * cos) ** 2 + 1j * n.imag * (n + n.real)
             square = np.where(cos < 0.5, (eps * mu - lit_eps * lit_mu) + lit_square, square)

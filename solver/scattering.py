@@ -1,5 +1,6 @@
 """`scatter`: transmission and reflection of a sheet, with its arguments checked."""
 
+import cmath
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,9 +72,9 @@ def scatter(
     if sheet.values.shape[-2:] != (6, 6):
         raise ValueError(f"chi must have the shape (..., 6, 6), not {sheet.values.shape}")
     light = _incidence(frequency, theta, kt, phi, front, back, direction)
-    shapes = [sheet.shape, *(value.shape for value in light.arrays)]
+    shapes = [sheet.values_shape, *(value.shape for value in light.arrays)]
     try:
-        np.broadcast_shapes(*shapes)
+        np.broadcast_shapes(*set(shapes))
     except ValueError:
         raise ValueError(
             "the leading axes of chi, frequency, the angles and the media must broadcast, but their shapes are "
@@ -131,7 +132,7 @@ def _numbers(name: str, value: ArrayLike, kind: type) -> NDArray[Any]:
 
 
 def _finite(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if not np.isfinite(array).all():
+    if not (np.isfinite(array).all() if array.ndim else cmath.isfinite(array.item())):
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array
 

@@ -1,5 +1,6 @@
 """The `metasweep` command. Each module here holds a few commands, and imports the pipeline only inside them."""
 
+import logging
 import os
 import sys
 import warnings
@@ -10,6 +11,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from ...pipeline.errors import InputError, RunError
+from ...pipeline.stores.credentials import without_credentials
 from . import data, jobs, results, serve, sheets, stores
 from .console import warn
 
@@ -19,6 +21,7 @@ app = App(
     help_format="plaintext",
     version=lambda: version("metasweep"),
     default_parameter=Parameter(negative=()),
+    suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
 _MODULES = (jobs, stores, data, results, sheets, serve)
@@ -35,16 +38,16 @@ def execute(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
         return int(status or 0)
     except (InputError, CycloptsError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {without_credentials(str(error))}", file=sys.stderr)
         return 2
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {without_credentials(str(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("stopped; a job resumes when it is run again", file=sys.stderr)
+        print("stopped", file=sys.stderr)
         return 1
 
 
@@ -52,4 +55,5 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows pipe may have a code page with no χ in it
             stream.reconfigure(errors="replace")
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # zarr leaves reads pending when one of them fails
     sys.exit(execute(sys.argv[1:]))

@@ -13,7 +13,7 @@ from ...pipeline.errors import InputError
 Output = Annotated[str | None, Parameter(name=["--output", "-o"])]
 
 
-def _at(options: Sequence[str] | None) -> dict[str, Any]:
+def parse_at(options: Sequence[str] | None) -> dict[str, Any]:
     """An axis that is named again gets a list of values."""
     listed: dict[str, list[str]] = {}
     for option in options or ():
@@ -63,10 +63,10 @@ def query(
         opened = Store(store)
         print(f"{names.overview(opened)}\n\nAxes for --at: {', '.join(opened.axes)}")
     elif lowest is None and highest is None and not worst_over and workers is None and not scheduler:
-        tables.print_query(sys.stdout, *ask(store, quantity, _at(at)))
+        tables.print_query(sys.stdout, *ask(store, quantity, parse_at(at)))
     else:
         over = [axis for listed in worst_over or () for axis in listed.split(",") if axis.strip()]
-        tables.print_ranking(sys.stdout, rank(store, quantity, _at(at), lowest, highest, over, workers, scheduler))
+        tables.print_ranking(sys.stdout, rank(store, quantity, parse_at(at), lowest, highest, over, workers, scheduler))
 
 
 def plot(
@@ -91,7 +91,7 @@ def plot(
     from ...pipeline.pictures import plot as pictures
 
     output = output or _named_after(store, quantities, ".png")
-    pictures.plot(store, quantities, _at(at), output=output, form=form, limits=limits)
+    pictures.plot(store, quantities, parse_at(at), output=output, form=form, limits=limits)
     print(output)
 
 
@@ -105,7 +105,7 @@ def report(store: str, /, *, at: list[str] | None = None, output: Output = None)
     """
     from ...pipeline.pictures import report as pages
 
-    print(pages.report(store, output or _named_after(store, [], ".html"), _at(at)))
+    print(pages.report(store, output or _named_after(store, [], ".html"), parse_at(at)))
 
 
 def export(store: str, /, *quantities: str, at: list[str] | None = None, output: Output = None) -> None:
@@ -121,7 +121,7 @@ def export(store: str, /, *quantities: str, at: list[str] | None = None, output:
 
     if not output:
         raise InputError("name the file to write with -o; its ending picks the format: .csv, .nc, .mat or .s4p")
-    print(*files.export(store, output, quantities, _at(at)), sep="\n")
+    print(*files.export(store, output, quantities, parse_at(at)), sep="\n")
 
 
 COMMANDS: list[Callable[..., int | None]] = [query, plot, report, export]

@@ -114,9 +114,9 @@ def poles(store: str, /, *, terms: int = 3, at: list[str] | None = None) -> None
         at: Pick a cell of a library, or part of the band, as for query.
     """
     from ...pipeline.extraction.poles import poles
-    from .results import _at
+    from .results import parse_at
 
-    print(poles(store, _at(at), terms=terms))
+    print(poles(store, parse_at(at), terms=terms))
 
 
 COMMANDS: list[Callable[..., int | None]] = [symmetry, formula, plan, poles]

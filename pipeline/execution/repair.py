@@ -1,18 +1,12 @@
 """`verify`, and the repair of what it finds."""
 
 import os
-import tempfile
 from contextlib import closing
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, RunError
-from ..jobs.document import read_document
-from ..jobs.file import parse_job
-from ..jobs.job import Job
+from ..jobs.kept import kept_job
 from ..stores.attributes import read_attributes, read_root
-from ..stores.folder import RUN, Folder, from_store, open_folder
+from ..stores.folder import RUN, Folder, open_folder
 from ..stores.integrity import Fault, check_tasks, layout_faults
 from ..stores.reading import progress as tasks_done
 from ..summary import Summary
@@ -65,7 +59,7 @@ def verify(
 
     try:
         damaged = {fault.task for fault in faults if fault.task}
-        stages = Run(_kept_job(folder, attributes, job), workers, scheduler, progress=progress, redo=damaged)
+        stages = Run(kept_job(folder.location, attributes, job), workers, scheduler, progress=progress, redo=damaged)
         with closing(stages):
             stages.all()
     except InputError as error:
@@ -85,25 +79,3 @@ def _scan(folder: Folder, progress: Progress | None) -> tuple[int, list[Fault]]:
             if progress:
                 progress(f"verify {stage}", done, total)
     return files, faults
-
-
-def _kept_job(folder: Folder, attributes: dict[str, Any], moved_to: str | os.PathLike[str] | None) -> Job:
-    """The job as it was when the store was made, whatever has become of its file."""
-    path = Path(moved_to or from_store(attributes["job_path"], folder.location))
-    with tempfile.TemporaryDirectory() as scratch:
-        (copy := Path(scratch, "job.toml")).write_text(attributes["job"], encoding="utf-8")
-        tables, root = read_document(copy)
-    file = parse_job(tables, replace(root, path=path / "job.toml" if path.is_dir() else path))
-    sources = {written: from_store(named, folder.location) for written, named in attributes.get("sources", {}).items()}
-    if moved_to:
-        sources |= {written: at for written, at in file.sources.items() if read_root(open_folder(at))}
-    try:
-        job = replace(file, store=folder.location, sources=sources).load()
-    except InputError as error:
-        raise InputError(f"{error}. If the job's files have moved, name the job file with --job") from None
-    if job.fingerprint != attributes["fingerprint"]:
-        raise InputError(
-            "the data or the fit that its job reads have changed since, so new chunks wouldn't match the rest; "
-            "put them back, or run the job with --overwrite"
-        )
-    return job

@@ -74,7 +74,7 @@ def _examine(wanted: str, needs: Needs) -> str | None:
         for source, fingerprint in needs.sources.items():
             root = read_root(open_folder(source))
             if not root or root["attributes"]["fingerprint"] != fingerprint:
-                return f"doesn't see the fit {source}; {shared}"
+                return f"doesn't see {source}, which the work reads; {shared}"
     except OSError as error:
         return f"can't use the store {needs.store} ({error.strerror or error}); check its permissions and free space"
     except (InputError, RunError) as error:

@@ -8,7 +8,7 @@ import numpy as np
 from ...solver.arrays import Complex
 from ...solver.fitting.branch import follow
 from ...solver.fitting.problem import Solution
-from ...solver.fitting.spatial import CHOICES, PolynomialFit, choose
+from ...solver.fitting.spatial import PolynomialFit, choose
 from ...solver.media import wavenumber
 from .fitting import Fitters, Found
 from .library import Band
@@ -61,9 +61,7 @@ def join_band(found: list[Found], band: Band, fitters: Fitters) -> tuple[list[Fi
 
     choice = fitters.choices[0] if fitters.choices else 0
     if fitters.options.spatial_order == "auto":
-        errors = np.array([each.errors for each, _ in pairs])
-        scored = errors[np.isfinite(errors[:, 0])]
-        choice = choose(np.sqrt(scored.mean(axis=0)) if scored.size else np.full(len(CHOICES), np.nan))
+        choice = choose(np.array([each.errors for each, _ in pairs]))
 
     fitted = []
     for (each, part), chis, k, chosen in zip(pairs, sheets, k0, path, strict=True):

@@ -6,7 +6,6 @@ is in the back medium, and a store may hold one direction only, so the other hal
 
 import math
 import re
-import tempfile
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -43,22 +42,16 @@ class _Solver:
 
     @cached_property
     def _model(self) -> "Model":
-        from ..jobs.file import read_job
+        from ..jobs.kept import kept_job
         from ..sweeps.job import SweepJob
 
         store = self._store
-        original = store.attributes["job_path"]
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder) / "job.toml").write_text(store.attributes["job"], encoding="utf-8")
-            # A job that reads other files can only be loaded where they are.
-            for path in (copy, Path(store.location).parent / re.split(r"[\\/]", original)[-1], Path(original)):
-                with suppress(InputError):
-                    job = read_job(path).load()
-                    if isinstance(job, SweepJob) and job.fingerprint == store.attributes["fingerprint"]:
-                        return job.model
+        with suppress(InputError):
+            if isinstance(job := kept_job(store.location, store.attributes), SweepJob):
+                return job.model
         raise InputError(
             f"{store.location}: a Touchstone file needs light from both sides at one tangential wavevector. The store "
-            f"doesn't hold that, and it can't be computed, since {original} or a file that it reads has moved or "
+            f"doesn't hold that, and it can't be computed, since a file that its job reads has moved or "
             'changed. Run the job again, or sweep kt with direction = ["forward", "backward"]'
         )
 

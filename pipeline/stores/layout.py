@@ -58,12 +58,13 @@ def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) 
             fill_value=fill,
             dimension_names=variable.dims,
             attributes=dict(variable.attributes),
+            config={"write_empty_chunks": True},
         )
 
     for name, variable in layout.variables.items():
         create(name, variable)
     for axis in layout.axes:
-        dtype = {str: "str", complex: "complex128"}.get(type(axis.values[0]), "float64")
+        dtype = {str: "str", complex: "complex128", int: "int64"}.get(type(axis.values[0]), "float64")
         step = min(axis.length, _COORDINATE_CHUNK)
         array = create(axis.name, Variable((axis.name,), dtype, (step,), {"units": axis.unit} if axis.unit else {}))
         for start in range(0, axis.length, step):

@@ -15,7 +15,7 @@ from .kernel import sweep_points
 
 Kernel = Callable[..., tuple[int, float, int]]
 
-_SIGNATURE = "(i8[::1], i8[::1], i8[:, ::1], i8, i8[::1], i8, f8, b1, b1, i8, i8, i8, i8[::1])"
+_SIGNATURE = "(i8[::1], i8[::1], i8[:, ::1], i8, i8[::1], i8, f8, b1, b1, b1, i8, i8, i8, i8[::1])"
 _compiling = threading.Lock()
 
 

@@ -19,13 +19,16 @@ _REDONE_AT_ONCE = 1 << 14
 def scatter_compiled(
     sheet: Sheet, light: Incidence, matched: bool = False, out: tuple[Complex, Complex] | None = None
 ) -> tuple[Complex, Complex, Balance]:
-    """As `scatter_numpy`, with the power balance. `out` takes T and R; the inputs must broadcast to its shape."""
+    """As `scatter_numpy`, with the count of poles.
+
+    A sweep gives `out` for T and R, to whose shape the inputs must broadcast, and gets the largest gain as well.
+    """
     given = [*light.arrays, sheet.values, *sheet.varying.values()]
     operands = [np.asarray(array, complex, order="C") for array in given]
     shapes = [sheet.values_shape if i == VALUES else array.shape for i, array in enumerate(operands)]
     shape = np.broadcast_shapes(*{*shapes, out[0].shape[:-2] if out else ()})
     T, R = out or np.empty((2, *shape, 2, 2), complex)
-    if not all(a.shape == (*shape, 2, 2) and a.dtype == complex and a.flags.c_contiguous for a in (T, R)):
+    if out and not all(a.shape == (*shape, 2, 2) and a.dtype == complex and a.flags.c_contiguous for a in (T, R)):
         raise ValueError(f"out must be two contiguous complex arrays of shape {(*shape, 2, 2)}")
     points = math.prod(shape)
     if not points:
@@ -52,6 +55,7 @@ def scatter_compiled(
         float(light.sign),
         light.is_kt,
         matched,
+        out is not None,
         scratch.ctypes.data,
         T.ctypes.data,
         R.ctypes.data,

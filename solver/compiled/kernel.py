@@ -71,6 +71,7 @@ def sweep_points(
     sign: float,
     is_kt: bool,
     matched: bool,
+    weigh: bool,
     scratch: int,
     out_t: int,
     out_r: int,
@@ -93,8 +94,8 @@ def sweep_points(
                 waves_vary |= i == ANGLE or MEDIA <= i < VALUES
     table, counter = np.zeros((operands, _TILE), np.int64), np.zeros(len(shape), np.int64)
     offsets: Any = np.int64(table.ctypes.data)
-    values = (scratch + _SLOT - 1) // _SLOT * _SLOT
-    sheets = values + _SLOT * _VALUE_SLOTS
+    terms = (scratch + _SLOT - 1) // _SLOT * _SLOT
+    sheets = terms + _SLOT * _VALUE_SLOTS
     waves = sheets + _SLOT * SHEET_SLOTS * _BLOCKS
     value_count = 8 * (order + 1) * (order + 2) if order else 36
     listed, gain, gain_at = 0, 0.0, 0
@@ -127,6 +128,7 @@ def sweep_points(
                 sheet = sheets + _SLOT * SHEET_SLOTS * (block if sheet_varies and rows > 1 else 0)
                 wave = waves + _SLOT * WAVE_SLOTS * (block if waves_vary and rows > 1 else 0)
                 if new_sheet and (sheet_varies or block == 0):
+                    values = terms if order else sheet
                     if varies[VALUES]:
                         _gather_sheets(values, value_count, current[VALUES], table[VALUES], WIDTH * block)
                     else:
@@ -137,9 +139,9 @@ def sweep_points(
                         save(values, slot, load(values, slot) + _read(current[i], varies[i], offsets, i, block))
                     azimuth = turn(real(_read(current[PHI], varies[PHI], offsets, PHI, block)))
                     if order:
-                        prepare_polynomial(sheet, values, order, azimuth, sign)
+                        prepare_polynomial(sheet, values, order, azimuth)
                     else:
-                        prepare_dipolar(sheet, values, azimuth, sign)
+                        prepare_dipolar(sheet, azimuth)
                 if new_waves and (waves_vary or block == 0):
                     media = (
                         _read(current[MEDIA], varies[MEDIA], offsets, MEDIA, block),
@@ -148,11 +150,13 @@ def sweep_points(
                         _read(current[MEDIA + 3], varies[MEDIA + 3], offsets, MEDIA + 3, block),
                     )
                     angle = real(_read(current[ANGLE], varies[ANGLE], offsets, ANGLE, block))
-                    prepare_waves(wave, angle, media, is_kt, matched)
+                    prepare_waves(wave, angle, media, sign, is_kt, matched)
 
                 point, lanes = row * columns + first + WIDTH * block, min(WIDTH, count - WIDTH * block)
                 k0 = real(_read(current[K0], varies[K0], offsets, K0, block))
-                trusted, output = solve_block(sheet, wave, k0, order > 2, out_t + 64 * point, out_r + 64 * point, lanes)
+                trusted, output = solve_block(
+                    sheet, wave, k0, order, weigh, out_t + 64 * point, out_r + 64 * point, lanes
+                )
                 if not every(trusted * (output < gain + 1e-9)):
                     for i in range(lanes):
                         if lane(trusted, i) == 0.0:

@@ -8,31 +8,23 @@ Matrices are tuples in row order.
 from ..reference import POLE
 from .functions import conj, norm
 from .lanes import Lanes, every, imag, inlined, load, real, sqrt, write_matrices
-from .sheets import COUPLING
+from .sheets import COUPLING, sheet_entry
 from .waves import B_E, B_G, CARRIED, K_EE, K_EG, K_GG, KT, R_0, R_E, R_G, T_0, T_E, T_G, TE
 
 Vector = tuple[Lanes, Lanes]
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]
 
-_CANCELLATION = 1e8  # in squared magnitudes: a trusted point has lost at most four digits
+_CANCELLATION = 1e10  # in squared magnitudes: a trusted point has lost at most five digits
 
 
 @inlined
-def _entry(sheet: int, entry: int, powers: tuple[Lanes, ...], quartic: bool) -> Lanes:
-    x = powers[0] * load(sheet, entry) + powers[1] * load(sheet, 16 + entry) + powers[2] * load(sheet, 32 + entry)
-    if quartic:
-        x = x + powers[3] * load(sheet, 48 + entry) + powers[4] * load(sheet, 64 + entry)
-    return x
-
-
-@inlined
-def _block(sheet: int, corner: int, powers: tuple[Lanes, ...], quartic: bool) -> Matrix:
+def _block(sheet: int, out: int, into: int, kt: Lanes, half: Lanes, order: int) -> Matrix:
     """k0·X/2 between (E, g) of one polarization and (E, g) of another."""
     return (
-        _entry(sheet, corner, powers, quartic),
-        _entry(sheet, corner + 2, powers, quartic),
-        _entry(sheet, corner + 8, powers, quartic),
-        _entry(sheet, corner + 10, powers, quartic),
+        half * sheet_entry(sheet, out, into, kt, order),
+        half * sheet_entry(sheet, out, into + 2, kt, order),
+        half * sheet_entry(sheet, out + 2, into, kt, order),
+        half * sheet_entry(sheet, out + 2, into + 2, kt, order),
     )
 
 
@@ -90,23 +82,23 @@ def _eliminate(
 
 
 @inlined
-def solve_block(sheet: int, waves: int, k0: Lanes, quartic: bool, out_t: int, out_r: int, count: int) -> Vector:
-    """Writes T and R. Returns, for each point, whether it is trusted and its largest power out over power in."""
+def solve_block(
+    sheet: int, waves: int, k0: Lanes, order: int, weigh: bool, out_t: int, out_r: int, count: int
+) -> Vector:
+    """Writes T and R. Returns, for each point, whether it is trusted and, if `weigh`, its largest gain."""
     kt, half = real(load(waves, KT)), 0.5 * k0
-    square = kt * kt
-    powers = (half, half * kt, half * square, half * square * kt, half * square * square)
 
-    tm = _with_media(_block(sheet, 0, powers, quartic), waves, 0)
+    tm = _with_media(_block(sheet, 0, 0, kt, half, order), waves, 0)
     scale, loss = _determinant(tm)
     tm_tm = _solve(tm, scale, (load(waves, B_E), load(waves, B_G)))
-    te = _with_media(_block(sheet, 5, powers, quartic), waves, TE)
+    te = _with_media(_block(sheet, 1, 1, kt, half, order), waves, TE)
     source = (load(waves, TE + B_E), load(waves, TE + B_G))
     if every(real(load(sheet, COUPLING)) == 0.0):
         scale, te_loss = _determinant(te)
         te_te = _solve(te, scale, source)
         t01 = r01 = t10 = r10 = 0j * real(0.0)
     else:
-        upper, lower = _block(sheet, 1, powers, quartic), _block(sheet, 4, powers, quartic)
+        upper, lower = _block(sheet, 0, 1, kt, half, order), _block(sheet, 1, 0, kt, half, order)
         tm_tm, tm_te, te_tm, te_te, te_loss = _eliminate(tm, scale, te, upper, lower, tm_tm, source)
         t01, r01 = _scattered(waves, 0, tm_te)
         t10, r10 = _scattered(waves, TE, te_tm)
@@ -116,6 +108,10 @@ def solve_block(sheet: int, waves: int, k0: Lanes, quartic: bool, out_t: int, ou
     t11, r11 = t11 + load(waves, TE + T_0), r11 + load(waves, TE + R_0)
     write_matrices(out_t, count, t00, t01, t10, t11)
     write_matrices(out_r, count, r00, r01, r10, r11)
+    size = norm(t00) + norm(t11) + norm(t01) + norm(t10) + norm(r00) + norm(r11) + norm(r01) + norm(r10)
+    trusted = (loss * te_loss < _CANCELLATION) * (size < 1e-6 * POLE * POLE)
+    if not weigh:
+        return trusted, real(0.0)
 
     # The larger eigenvalue of TᴴT + RᴴR, as in `power.largest_output`.
     tm_power, te_power = real(load(waves, CARRIED)), real(load(waves, TE + CARRIED))
@@ -124,5 +120,4 @@ def solve_block(sheet: int, waves: int, k0: Lanes, quartic: bool, out_t: int, ou
     cross = tm_power * (conj(t00) * t01) + te_power * (conj(t10) * t11) + conj(r00) * r01 + conj(r10) * r11
     gap = 0.5 * (first - second)
     largest = 0.5 * (first + second) + sqrt(gap * gap + norm(cross))
-    trusted = (loss * te_loss < _CANCELLATION) * (largest < 1e-6 * POLE * POLE)
     return trusted, largest * imag(load(waves, KT))

@@ -129,7 +129,7 @@ class PolynomialFitter:
     def _fit(self, samples: Samples, used: Flags, setting: Setting, dipolar: Complex, ridge: float) -> PolynomialFit:
         kept, fitter = self._determined(samples, used, setting)
         design, linear, _ = fitter.prepare(samples, used, setting)
-        plain: Complex = np.concatenate([dipolar, np.zeros(len(kept) - len(dipolar))])[kept]
+        plain = np.pad(dipolar, (0, len(kept) - len(dipolar)))[kept]
         # Measured by its effect on T and R, a ridge means the same on and off a resonance.
         effect = np.linalg.norm(Problem(design, samples, used).misfit(plain[None])[1][0], axis=0)
         problem = Problem(design, samples, used, ridge * effect * self._highest[kept])
@@ -152,12 +152,16 @@ def folds(samples: Samples) -> list[Flags]:
     return [part for k in range(_MOST_FOLDS) if (part := (groups > 0) & (groups % _MOST_FOLDS == k)).any()]
 
 
-def choose(errors: Real) -> int:
-    """The simplest of `CHOICES` whose cross-validated RMS error is nearly the least.
+def choose(squares: Real) -> int:
+    """The simplest of `CHOICES` whose error is nearly the least, from mean squares (frequencies, choices).
 
-    Beyond the dipolar sheet a model has to earn its terms: by a clear margin, and above the rounding of the data.
+    To displace the dipolar sheet it must win by a clear margin, over the whole band or at a typical frequency: one
+    resonance that no model follows can dominate the first. Errors within the data's rounding count as equal.
     """
-    errors = np.nan_to_num(errors, nan=np.inf)
-    if errors[0] < 1e-7 or not errors.min() < 0.75 * errors[0]:
+    squares = np.fmin(squares[np.isfinite(squares[:, 0])], 1e6) + 1e-14
+    if not squares.size:
         return 0
-    return int(np.argmax(errors <= 1.05 * errors.min()))
+    errors = np.sqrt(squares.mean(axis=0))
+    best = int(np.argmax(errors <= 1.05 * errors.min()))
+    typical = np.exp(np.log(squares[:, best] / squares[:, 0]).mean() / 2)
+    return best if min(errors[best] / errors[0], typical) < 0.75 else 0

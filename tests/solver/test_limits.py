@@ -48,6 +48,7 @@ def test_critical_angle(solve):
 def test_grazing_incidence_is_the_limit(solve, theta, back, phi):
     sheets = [NO_SHEET, random_complex(np.random.default_rng(1), 6, 6)]
     sheets += [tensor({name: 0.7 - 0.2j}) for name in COMPONENTS]
+    sheets += [tensor({"ee_zz": 0.7, "mm_xx": -0.7, "mm_yy": -0.7})] * (phi != 30)  # cancels at 90° alone
     at, near = (solve(np.array(sheets), angle, phi, back=Medium(back)) for angle in (theta, theta * (1 - 1e-13)))
     close(at.T, near.T, 1e-5)
     close(at.R, near.R, 1e-5)

@@ -125,7 +125,7 @@ def test_polynomial_and_varying_sheets_and_their_power_balance(rng, back, direct
     light = Incidence(
         np.array(K0), rng.uniform(-0.9, 0.9, 30), rng.uniform(0, 360, (3, 1)), Medium(), back, direction, True
     )
-    T, R, found = scatter_compiled(sheet, light, matched)
+    T, R, found = scatter_compiled(sheet, light, matched, out=tuple(np.empty((2, 3, 30, 2, 2), complex)))
     plain = scatter_numpy(sheet, light, matched)
     close(T, plain[0], 1e-9)
     close(R, plain[1], 1e-9)
