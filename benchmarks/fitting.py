@@ -77,7 +77,7 @@ def on_two_workers(folder):
         (folder / f"{name}.toml").write_text(f'[extract]\n[media]\nback.eps = 2.2\n[[data]]\npath = "{pattern}.csv"')
 
     wholes, halves = [], []
-    for _ in range(3):
+    for _ in range(5):
         wholes.append(seconds(lambda: finish(start(folder / "whole.toml", "--workers", "2"))))
         halves.append(
             seconds(lambda: finish(*[start(folder / f"{n}.toml", "--workers", "1") for n in ("low", "high")]))
@@ -86,7 +86,7 @@ def on_two_workers(folder):
             shutil.rmtree(store)
     whole, half = statistics.median(wholes), statistics.median(halves)
     what = "6,000 frequencies on two workers, against two halves side by side"
-    report(what, whole / half, f"{whole:.1f} against {half:.1f} s", at_most=1.2)
+    report(what, statistics.median(np.divide(wholes, halves)), f"{whole:.1f} against {half:.1f} s", at_most=1.2)
 
 
 def main(folder):

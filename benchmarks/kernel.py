@@ -1,7 +1,7 @@
 """`scatter` on one core, against `numpy.linalg.solve` on as many 4×4 systems with two right-hand sides."""
 
 import numpy as np
-from measuring import compare, random_complex, report
+from measuring import compare, random_complex, report, seconds
 
 from metasweep.solver import scatter
 
@@ -21,6 +21,13 @@ def main(_folder):
         "Along one component": (4, lambda: scatter(one_swept, 1e10, 20, 30)),
         "Scattered points, a χ each": (4, lambda: scatter(each_its_own, band, theta, phi)),
     }
-    for name, (least, call) in cases.items():
-        plain, ours = compare([lambda: np.linalg.solve(systems, sources), call], 40)
+
+    def solve():
+        np.linalg.solve(systems, sources)
+
+    def show(name, plain, ours, least=None):
         report(name, plain / ours, f"{ours / count * 1e9:.1f} against {plain / count * 1e9:.0f} ns a point", least)
+
+    for name, (least, call) in cases.items():
+        show(name, *np.median([[min(map(seconds, [each] * 4)) for each in (solve, call)] for _ in range(15)], 0), least)
+    show("The grid, with caches that other work has just emptied", *compare([solve, next(iter(cases.values()))[1]], 40))

@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -23,9 +24,11 @@ def seconds(call):
     return time.perf_counter() - start
 
 
-def compare(calls, repeats, pick=statistics.median):
-    """The time of each call. They take turns, so that a slow spell of the machine falls on all of them."""
-    return [pick(times) for times in np.transpose([[seconds(call) for call in calls] for _ in range(repeats)])]
+def compare(calls, repeats):
+    """The median time of each call. They take turns, so that a slow spell of the machine falls on all of them."""
+    return [
+        statistics.median(times) for times in np.transpose([[seconds(call) for call in calls] for _ in range(repeats)])
+    ]
 
 
 def start(job, *options):
@@ -44,18 +47,16 @@ def timed_run(job, *options):
     return seconds(lambda: finish(start(job, *options)))
 
 
-def peak_memory(process, with_children=True):
-    """The largest sum of resident bytes while the process runs."""
-    peak, top = 0, psutil.Process(process.pid)
+def peak_memory(process):
+    """The most resident bytes while it runs: of all its processes together, and of the client alone."""
+    peaks, client = np.zeros(2), psutil.Process(process.pid)
     while process.poll() is None:
-        try:
-            family = [top, *top.children(recursive=True)] if with_children else [top]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
-        except psutil.Error:
-            pass
+        with suppress(psutil.Error):
+            sizes = [each.memory_info().rss for each in (client, *client.children(recursive=True))]
+            peaks = np.maximum(peaks, [sum(sizes), sizes[0]])
         time.sleep(0.05)
     finish(process)
-    return peak
+    return peaks
 
 
 def report(what, ratio, detail, at_least=None, at_most=None):

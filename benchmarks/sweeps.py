@@ -5,11 +5,12 @@ import shutil
 import statistics
 import subprocess
 import sys
+import time
 
 import numpy as np
 from measuring import METASWEEP, QUIET, compare, peak_memory, report, seconds, start, timed_run
 
-from metasweep.pipeline import example, query
+from metasweep.pipeline import example, query, run
 
 POINT_BYTES = 128
 SHEET = '[sheet]\nnormalized_at = "10 GHz"\n[sheet.chi]\nee_xz = "0.2-0.1j"\nem_xy = "0.1j"\nem_yz = 0.3\n'
@@ -73,10 +74,10 @@ def against_the_disk(folder):
 def memory_and_queries(folder):
     tiny = write_job(folder / "tiny.toml", 1, 130, 181)
     small, large = grid_job(folder / "small.toml", 0.3), grid_job(folder / "large.toml", 3)
-    less, more = (peak_memory(start(job, "--workers", "2")) for job in (small, large))
-    report(
-        "Peak memory at 3 GB, against 0.3 GB", more / less, f"{more / 1e6:.0f} against {less / 1e6:.0f} MB", at_most=1.3
-    )
+    peaks = [peak_memory(start(job, "--workers", "2")) / 1e6 for job in (small, large)]
+    for whose, less, more, most in zip(("all processes", "the client"), *peaks, (1.3, None), strict=True):
+        detail = f"{more:.0f} against {less:.0f} MB"
+        report(f"Peak memory of {whose} at 3 GB, against 0.3 GB", more / less, detail, at_most=most)
 
     timed_run(tiny)
     at = {"frequency": 12e9, "theta": 60, "phi": 70}
@@ -95,13 +96,25 @@ def start_up(folder):
     imports = [sys.executable, "-c", "import numba, zarr, xarray, distributed"]
     commands = [imports, [*METASWEEP, "run", zigzag, "--overwrite"], [*METASWEEP, "--help"]]
     commands += [[*METASWEEP, "check", write_job(folder / "vast.toml", 1000, 100, 100, (1000, 100))]]
-    plain, run, helped, checked = compare([lambda c=c: subprocess.run(c, check=False, **QUIET) for c in commands], 7)
-    report("`zigzag`, against importing the libraries", run / plain, f"{run:.2f} against {plain:.2f} s", at_most=3)
+    plain, whole, helped, checked = compare([lambda c=c: subprocess.run(c, check=False, **QUIET) for c in commands], 7)
+    report("`zigzag`, against importing the libraries", whole / plain, f"{whole:.2f} against {plain:.2f} s", at_most=3)
     report("`--help`, against the same", helped / plain, f"{helped:.2f} s")
     report("`check` of 1e12 points, against the same", checked / plain, f"{checked:.2f} s")
+
+
+def cost_of_a_task(folder):
+    """The processor time of the client and its scheduler, from two runs that differ only in their number of tasks."""
+    spent = []
+    for frequencies in (1, 1, 60):  # the first pays for imports
+        job = write_job(folder / "tasks.toml", frequencies, 90, 181)
+        before = time.process_time()
+        run(job, workers=2, overwrite=True)
+        spent.append(time.process_time() - before)
+    print(f"| The client's and the scheduler's time for a task | | | {(spent[2] - spent[1]) / 59 * 1e3:.1f} ms |")
 
 
 def main(folder):
     start_up(folder)
     against_the_disk(folder)
     memory_and_queries(folder)
+    cost_of_a_task(folder)

@@ -33,7 +33,7 @@ class Samples:
         return len(self.value)
 
     def __getitem__(self, rows: Any) -> "Samples":
-        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in COLUMNS}
         return Samples(**columns, parameters={name: column[rows] for name, column in self.parameters.items()})
 
     @property
@@ -43,15 +43,25 @@ class Samples:
 
     def sorted(self) -> "Samples":
         """By parameters, then frequency, then each later column: one order, whichever the rows came in."""
-        keys = [*(self.parameters[name] for name in sorted(self.parameters)), *(getattr(self, c) for c in _COLUMNS)]
-        return self[np.lexsort(keys[::-1])]
+        codes = ((self.direction * 2 + self.coefficient) * 4 + self.pol_out) * 4 + self.pol_in
+        keys = [
+            *(self.parameters[name] for name in sorted(self.parameters)),
+            self.frequency,
+            self.theta,
+            self.phi,
+            codes,
+        ]
+        order = np.lexsort(keys[::-1])
+        if np.all([(column := key[order])[1:] == column[:-1] for key in keys], axis=0).any():  # repeats are rare
+            order = np.lexsort([self.std, self.value, *keys[::-1]])
+        return self[order]
 
     @staticmethod
     def join(parts: Sequence["Samples"]) -> "Samples":
         """The rows of tables that have the same parameters."""
-        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
         parameters = {name: np.concatenate([part.parameters[name] for part in parts]) for name in parts[0].parameters}
         return Samples(**columns, parameters=parameters)
 
 
-_COLUMNS = tuple(column.name for column in fields(Samples) if column.name != "parameters")
+COLUMNS = tuple(column.name for column in fields(Samples) if column.name != "parameters")

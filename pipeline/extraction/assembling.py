@@ -1,6 +1,7 @@
 """The second stage: join one cell's frequencies, and write its part of the store."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,17 @@ from threadpoolctl import threadpool_limits
 from ...solver.arrays import Real
 from ...solver.fitting.spatial import CHOICES, as_polynomial
 from ...solver.media import wavenumber
+from ...solver.samples import Samples
 from ..stores.chunks import chunk_key, write_chunk
 from ..stores.folder import Folder
 from ..stores.layout import Variable
 from ..stores.ledger import Record
 from .band import Fitted, join_band
 from .findings import findings
-from .fitting import Fitters, read_found
-from .library import Cell
+from .fitting import Fitters
+from .library import Band, Cell
 from .options import Options
+from .scratch import read_found
 
 _SAMPLE_COLUMNS = ("theta", "phi", "direction", "coefficient", "pol_out", "pol_in", "value")
 
@@ -29,13 +32,14 @@ class AssembleTask:
     frequencies: Real
     variables: dict[str, Variable]
 
-    def __call__(self, folder: Folder, argument: tuple[Cell, range]) -> Record:
-        cell, tasks = argument
+    def __call__(self, folder: Folder, argument: tuple[tuple[int, ...], str, range]) -> Record:
+        """The argument is the cell's index and label, and its tasks of the first stage."""
+        bands, found = zip(*(read_found(folder, task) for task in argument[2]), strict=True)
+        whole = Band(Samples.join([band.samples for band in bands]), np.concatenate([band.used for band in bands]))
+        cell = Cell(argument[0], argument[1], whole)
         with threadpool_limits(1):
             fitters = Fitters(self.options, len(self.frequencies))
-            fitted, choice = join_band(
-                [each for task in tasks for each in read_found(folder, task)], cell.band, fitters
-            )
+            fitted, choice = join_band(list(chain(*found)), fitters)
             record = findings(cell, fitted, choice, fitters, self.frequencies)
         files = {}
         for name, values in self._arrays(cell, fitted, CHOICES[choice][0]).items():

@@ -10,8 +10,9 @@ from ...solver.fitting.branch import follow
 from ...solver.fitting.problem import Solution
 from ...solver.fitting.spatial import PolynomialFit, choose
 from ...solver.media import wavenumber
-from .fitting import Fitters, Found
+from .fitting import Fitters
 from .library import Band
+from .scratch import Found
 
 
 @dataclass(frozen=True)
@@ -38,34 +39,36 @@ class Fitted:
         return self.polynomial.solution if self.polynomial else self.dipolar
 
 
-def join_band(found: list[Found], band: Band, fitters: Fitters) -> tuple[list[Fitted], int]:
+def join_band(found: list[Found], fitters: Fitters) -> tuple[list[Fitted], int]:
     """The frequencies that have a fit, and which of `CHOICES` models them."""
-    pairs = [(each, part) for each, (_, part) in zip(found, band.frequencies(), strict=True) if each.solutions]
-    if not pairs:
+    found = [each for each in found if each.solutions]
+    if not found:
         return [], 0
     # Random starts can miss a solution that a neighbour found, so each is handed up the band and down again.
-    for order in (pairs, pairs[::-1]):
-        for (neighbour, _), (each, part) in pairwise(order):
+    for order in (found, found[::-1]):
+        for neighbour, each in pairwise(order):
             if each.solutions[0].searched:
                 starts = np.array([solution.values for solution in each.solutions + neighbour.solutions])
                 setting = fitters.options.setting(each.frequency)
-                each.solutions = fitters.dipolar.fit(part.samples, part.used, setting, starts) or each.solutions
+                each.solutions = (
+                    fitters.dipolar.fit(each.band.samples, each.band.used, setting, starts) or each.solutions
+                )
 
-    unknowns, k0 = fitters.options.unknowns, wavenumber([each.frequency for each, _ in pairs])
+    unknowns, k0 = fitters.options.unknowns, wavenumber([each.frequency for each in found])
     basis = unknowns.basis.reshape(-1, 36)
     sheets = [
         (np.array([solution.values for solution in each.solutions]) @ basis).reshape(-1, 6, 6) + k * unknowns.fixed
-        for (each, _), k in zip(pairs, k0, strict=True)
+        for each, k in zip(found, k0, strict=True)
     ]
-    path = follow(sheets, [np.array([solution.gain > 0 for solution in each.solutions]) for each, _ in pairs])
+    path = follow(sheets, [np.array([solution.gain > 0 for solution in each.solutions]) for each in found])
 
     choice = fitters.choices[0] if fitters.choices else 0
     if fitters.options.spatial_order == "auto":
-        choice = choose(np.array([each.errors for each, _ in pairs]))
+        choice = choose(np.array([each.errors for each in found]))
 
     fitted = []
-    for (each, part), chis, k, chosen in zip(pairs, sheets, k0, path, strict=True):
+    for each, chis, k, chosen in zip(found, sheets, k0, path, strict=True):
         ranks = [chosen, *(i for i in range(len(chis)) if i != chosen)]
         solutions = [each.solutions[i] for i in ranks]
-        fitted.append(Fitted(each.frequency, part, solutions, chis[ranks] / k, each.polynomials.get(choice)))
+        fitted.append(Fitted(each.frequency, each.band, solutions, chis[ranks] / k, each.polynomials.get(choice)))
     return fitted, choice

@@ -26,8 +26,10 @@ def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, ax
     """One cell's counts, sums and warnings, for `summary.summarize`."""
 
     def squares(name: str, pick: Callable[[Fitted], Any]) -> list[float]:
-        pairs = [(getattr(pick(each), name), int((each.band.used == (name == "residual")).sum())) for each in fitted]
-        return [sum(error**2 * count for error, count in pairs if count), sum(count for _, count in pairs)]
+        pairs = [
+            (getattr(pick(each), name), np.count_nonzero(each.band.used == (name == "residual"))) for each in fitted
+        ]
+        return [sum(error**2 * count for error, count in pairs if count), int(sum(count for _, count in pairs))]
 
     sums = {name: squares(name, lambda each: each.model) for name in ("residual", "held_out_error")}
     sums["dipolar"] = squares("held_out_error" if sums["held_out_error"][1] else "residual", lambda each: each.dipolar)

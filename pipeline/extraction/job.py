@@ -26,6 +26,7 @@ from .options import held_out, parse_options, tangential
 from .summary import summarize
 
 _TASK_SECONDS = 0.5
+_TASK_SAMPLES = 50_000  # they travel through the scheduler
 
 
 class ExtractionJob(Job):
@@ -74,16 +75,16 @@ class ExtractionJob(Job):
             for v in self._layout.variables.values()
         )
         self.nbytes = 2 * per_frequency * frequency.length * len(self._cells)  # twice, for the first stage's files
-        self._cut_into_tasks()
+        self._cut_into_tasks(most)
 
-    def _cut_into_tasks(self) -> None:
+    def _cut_into_tasks(self, most: int) -> None:
         frequency, first = next(pair for cell in self._cells for pair in cell.band.frequencies() if pair[1].used.any())
         with np.errstate(all="ignore"):
             direct = Fitter.of(self.options.unknowns).prepare(
                 first.samples, first.used, self.options.setting(frequency)
             )[2]
         each = (0.002 if direct else 0.15) + {0: 0, 2: 0.01, 4: 0.02, "auto": 0.15}[self.options.spatial_order]
-        step = max(1, int(_TASK_SECONDS / each))
+        step = max(1, min(int(_TASK_SECONDS / each), _TASK_SAMPLES // most))
         self._blocks: list[Band] = []
         self._tasks_of: list[range] = []
         self.seconds = 0.0
@@ -109,12 +110,15 @@ class ExtractionJob(Job):
         return self._layout
 
     def stages(self) -> list[Stage]:
+        cells = self._cells
         assemble = AssembleTask(self.options, self._frequencies, dict(self._layout.variables))
         return [
             Stage(
                 "fit", len(self._blocks), FitTask(self.options, len(self._frequencies)), lambda i: (i, self._blocks[i])
             ),
-            Stage("assemble", len(self._cells), assemble, lambda i: (self._cells[i], self._tasks_of[i])),
+            Stage(
+                "assemble", len(self._cells), assemble, lambda i: (cells[i].index, cells[i].label, self._tasks_of[i])
+            ),
         ]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:

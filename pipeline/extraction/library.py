@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,7 @@ class Band:
     samples: Samples
     used: Flags
 
-    @property
+    @cached_property
     def edges(self) -> Indices:
         return np.concatenate([[0], np.flatnonzero(np.diff(self.samples.frequency)) + 1, [len(self.samples)]])
 
@@ -31,8 +32,7 @@ class Band:
         return Band(self.samples[rows], self.used[rows])
 
     def frequencies(self) -> Iterator[tuple[float, "Band"]]:
-        edges = self.edges
-        for start, stop in pairwise(edges):
+        for start, stop in pairwise(self.edges.tolist()):
             yield float(self.samples.frequency[start]), self[start:stop]
 
 
@@ -68,6 +68,8 @@ def disagreements(samples: Samples) -> list[str]:
     """A warning if repeats of one sample lie far apart. `samples` is sorted."""
     keys: list[Real] = [samples.frequency, *samples.identity, *samples.parameters.values()]
     repeats = np.all([key[1:] == key[:-1] for key in keys], axis=0)
+    if not repeats.any():
+        return []
     group = np.concatenate([[0], np.cumsum(~repeats)])
     mean = (np.bincount(group, samples.value.real) + 1j * np.bincount(group, samples.value.imag)) / np.bincount(group)
     distance = 2 * np.abs(samples.value - mean[group])

@@ -10,7 +10,7 @@ from ...solver.arrays import Flags, Real
 from ...solver.components import COMPONENTS
 from ...solver.fitting.design import Setting
 from ...solver.incidence import DIRECTIONS
-from ...solver.media import cos_sin, refractive_index, wavenumber
+from ...solver.media import refractive_index, wavenumber
 from ...solver.samples import COEFFICIENTS, Samples
 from ...solver.stack import Slab
 from ...solver.symmetry import OPERATIONS, Unknowns, allowed
@@ -108,7 +108,7 @@ def _indices(samples: Samples, media: Surroundings) -> tuple[Real, Real]:
 
 
 def tangential(samples: Samples, media: Surroundings) -> Real:
-    return _indices(samples, media)[1] * cos_sin(samples.theta)[1]
+    return np.asarray(_indices(samples, media)[1] * np.sin(np.radians(samples.theta)))
 
 
 def held_out(written: dict[str, Any] | None, samples: Samples, media: Surroundings, place: Place) -> Flags:

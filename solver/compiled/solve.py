@@ -7,7 +7,7 @@ Matrices are tuples in row order.
 
 from ..reference import POLE
 from .functions import conj, norm
-from .lanes import Lanes, every, imag, inlined, load, real, sqrt, write_matrices
+from .lanes import WIDTH, Lanes, every, imag, inlined, load, prefetch, real, sqrt, write_matrices
 from .sheets import COUPLING, sheet_entry
 from .waves import B_E, B_G, CARRIED, K_EE, K_EG, K_GG, KT, R_0, R_E, R_G, T_0, T_E, T_G, TE
 
@@ -86,6 +86,9 @@ def solve_block(
     sheet: int, waves: int, k0: Lanes, order: int, weigh: bool, out_t: int, out_r: int, count: int
 ) -> Vector:
     """Writes T and R. Returns, for each point, whether it is trusted and, if `weigh`, its largest gain."""
+    for line in range(WIDTH):  # a write to memory that isn't in cache would stall the solve
+        prefetch(out_t + 64 * (2 * WIDTH + line))
+        prefetch(out_r + 64 * (2 * WIDTH + line))
     kt, half = real(load(waves, KT)), 0.5 * k0
 
     tm = _with_media(_block(sheet, 0, 0, kt, half, order), waves, 0)
