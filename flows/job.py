@@ -17,10 +17,10 @@ from prefect.runtime import flow_run, task_run
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, get_current_settings, temporary_settings
 
 from ..pipeline.errors import InputError, RunError
-from ..pipeline.execution.cluster import children_deaf_to_ctrl_c
 from ..pipeline.execution.run import Progress, Run
 from ..pipeline.jobs.file import read_job
 from ..pipeline.jobs.job import Job
+from ..pipeline.processes import children_deaf_to_ctrl_c
 from ..pipeline.stores.credentials import without_credentials
 from ..pipeline.summary import Summary
 from .reporting import as_text, markdown_table, quiet_console, require_server

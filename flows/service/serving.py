@@ -23,7 +23,7 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ...pipeline.errors import RunError
-from ...pipeline.execution.cluster import children_deaf_to_ctrl_c
+from ...pipeline.processes import children_deaf_to_ctrl_c
 from ...pipeline.stores.credentials import without_credentials
 from ...pipeline.summary import Summary
 from ..reporting import quiet_console, require_server, say

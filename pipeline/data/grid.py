@@ -13,6 +13,7 @@ from ...solver.arrays import Real
 from .decimals import DecimalMarks, require_whole_ending
 from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, split
 
+_NO_DIGIT_FIRST = re.compile(r"\n[^0-9]")
 _BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
 
 
@@ -84,13 +85,15 @@ def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
     marks = DecimalMarks(excerpt.path)
     pieces: list[list[NDArray[Any]]] = [[] for _ in range(width + 1)]
     for first, block in dialect.body.blocks():
-        lines = block.split("\n")
-        kept = [i for i, line in enumerate(lines) if line[:1].isdigit() or not (is_empty(line) or is_comment(line))]
-        grid.comment_lines += [i + first for i in set(range(len(lines))).difference(kept) if is_comment(lines[i])]
-        kept = [i for i in kept if i + first not in skipped] if skipped else kept
-        if not kept:
-            continue
-        rows, numbers = [lines[i] for i in kept], np.array(kept) + first
+        rows = block.removesuffix("\n").split("\n")
+        numbers = np.arange(first, first + len(rows))
+        if skipped or not block[:1].isdigit() or _NO_DIGIT_FIRST.search(block):
+            kept = [i for i, row in enumerate(rows) if row[:1].isdigit() or not (is_empty(row) or is_comment(row))]
+            grid.comment_lines += [i + first for i in set(range(len(rows))).difference(kept) if is_comment(rows[i])]
+            kept = [i for i in kept if i + first not in skipped]
+            if not kept:
+                continue
+            rows, numbers = [rows[i] for i in kept], numbers[kept]
         if dialect.separator != ",":
             rows = marks.with_points(rows, numbers)
         columns = _quickly(rows, kinds, dialect.separator)

@@ -15,7 +15,7 @@ from ..jobs.laws import Surroundings
 from ..units import counted
 from . import hints
 from .dialect import fail
-from .formats import read_export
+from .formats import read_exports
 from .frequencies import merge_frequencies
 from .library import join_cells
 from .options import Options, parse_options, parse_period
@@ -89,8 +89,8 @@ def _read(options: Options) -> _Source:
     source, matches = _Source(options), find_files(options.patterns, options.place / "path")
     if matches.near:
         source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
-    for path, in_name in matches.files.items():
-        source.exports.append(export := read_export(path, options))
+    source.exports += read_exports(list(matches.files), options)
+    for export, in_name in zip(source.exports, matches.files.values(), strict=True):
         add_outside_variables(export, in_name, options)
     pair_curves(source.exports, options)
     for export in source.exports:

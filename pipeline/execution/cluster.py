@@ -4,15 +4,13 @@ import logging
 import re
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from importlib.machinery import ModuleSpec
-from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, RunError
+from ..processes import children_deaf_to_ctrl_c, main_not_imported_again
 from .workers import Crew, Needs, worker_wait
 
 if TYPE_CHECKING:
@@ -62,7 +60,7 @@ def connect(
         stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
         # TLS may be required for a shared cluster. This one never leaves loopback, and has no certificates.
         stack.enter_context(dask.config.set({"distributed.comm.require-encryption": False}))
-        stack.enter_context(_main_not_imported_again())
+        stack.enter_context(main_not_imported_again())
         with children_deaf_to_ctrl_c() if processes else nullcontext():
             cluster = LocalCluster(
                 n_workers=(workers or CPU_COUNT) if processes else 1,
@@ -113,34 +111,3 @@ def _joined(scheduler: str) -> Iterator["Client"]:
 def _leave(client: "Client") -> None:
     with suppress(OSError):
         client.close(timeout=_CONNECT_TIME)
-
-
-@contextmanager
-def children_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal sends Ctrl-C to every process, and each would print a traceback. This one stops the others in order.
-
-    Threads and processes that start meanwhile inherit the blocked signal, so it holds even while they import.
-    """
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # its start unblocks SIGINT
-    over = threading.Event()
-    threading.Thread(target=over.wait, daemon=True).start()  # takes the signal for this process
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-        over.set()
-
-
-@contextmanager
-def _main_not_imported_again() -> Iterator[None]:
-    """Lets a script call `run` with no `if __name__ == "__main__"`: workers need nothing from the script."""
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec

@@ -1,6 +1,7 @@
 """What a fit's flags mean, in plain words, with what to do about each."""
 
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,9 @@ def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, a
             f"chi_std is unknown {where(flagged)}: with no more samples than unknowns any data fit exactly. "
             "Add samples, or a std column."
         )
-    if flagged := [each for each in fitted if _vague(each).any()]:
-        vague = np.array(fitters.options.unknowns.names)[np.any([_vague(each) for each in flagged], axis=0)]
+    if fitted and (doubtful := _vague(fitted)).any():
+        flagged = list(compress(fitted, doubtful.any(axis=1)))
+        vague = np.array(fitters.options.unknowns.names)[doubtful.any(axis=0)]
         found["vague"] = (
             f"The data barely see {', '.join(vague)} {where(flagged)}: chi_std is as large as any value would be. "
             "Add wider angles (see `metasweep plan`), or narrow the unknowns."
@@ -152,10 +154,10 @@ def _cause_of_gain(flagged: list[Fitted]) -> str:
     return "Check the media, the reference planes and the time convention; a model that fits poorly can show gain too."
 
 
-def _vague(each: Fitted) -> Flags:
+def _vague(fitted: list[Fitted]) -> Flags:
     """Unknowns whose uncertainty would move the T of a simple sheet, 2/(2 + j·k0·χ), by about a half."""
-    solution = each.dipolar
-    return np.asarray(~solution.hidden & (solution.std > (4 + np.abs(solution.values) ** 2) / 4))
+    std, values = np.array([each.dipolar.std for each in fitted]), np.array([each.dipolar.values for each in fitted])
+    return np.asarray(np.isfinite(std) & (std > (4 + np.abs(values) ** 2) / 4))
 
 
 def _misfit(each: Fitted) -> float:

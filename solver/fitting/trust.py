@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..arrays import Complex, Flags
 from .design import Design
@@ -58,6 +57,8 @@ def gain_beyond_doubt(design: Design, values: Complex, found: Spectrum, variance
     first, second = gram[:, 0, 0].real, gram[:, 1, 1].real
     if not ((first + second) / 2 + np.hypot((first - second) / 2, np.abs(gram[:, 0, 1])) > 1 + 1e-6).any():
         return 0.0
+
+    from scipy.special import stdtrit  # slow to import, and a lossy sheet never gets here
 
     # The worst polarization may owe its gain to what the samples can't see, so TM and TE are tried too.
     incident = np.concatenate([np.linalg.eigh(gram)[1][..., 1:], np.broadcast_to(np.eye(2), gram.shape)], axis=-1)

@@ -103,3 +103,17 @@ def test_the_loaded_cross_is_read_and_conserves_power(cli):
     power = (samples.re**2 + samples.im**2).groupby(samples.frequency_hz).sum()
     close(power.median(), 1, 1e-2)
     assert "thick" in samples.attrs["warnings"]
+
+
+def test_files_read_side_by_side_give_the_same_samples_and_the_same_message(tmp_path, monkeypatch):
+    from metasweep.pipeline import InputError, example, read_samples
+
+    (path,) = example("cst", tmp_path)
+    one_by_one = read_samples(path)
+    monkeypatch.setattr("metasweep.pipeline.data.formats._BYTES_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    assert read_samples(path).equals(one_by_one)
+    cut = tmp_path / "cst_run3.s4p"
+    cut.write_bytes(cut.read_bytes()[:3000])
+    with pytest.raises(InputError, match=r"cst_run3\.s4p, line"):
+        read_samples(path)

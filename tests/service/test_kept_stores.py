@@ -48,3 +48,11 @@ def test_the_kept_fit_holds_its_sheet_and_can_be_swept(job, tmp_path):
     swept = open_store(run(job('[sweep]\ntheta = 0\n[sheet]\nfrom = "fit.zarr"')).store)
     t = swept["T"].sel(pol_out="TM", pol_in="TM").squeeze()
     close(t.values, normal_incidence(2 - 0.1j, t.frequency.values), 1e-10)
+
+
+@pytest.mark.parametrize(("name", "array"), [("sweep", "T"), ("extraction", "chi")])
+def test_a_kept_store_can_be_repaired(cli, tmp_path, name, array):
+    store = shutil.copytree(KEPT, tmp_path / "kept") / f"{name}.zarr"
+    next(path for path in (store / array / "c").rglob("*") if path.is_file()).unlink()
+    assert cli("verify", store, "--repair").status == 0
+    close(open_store(store)[array].values, open_store(KEPT / store.name)[array].values)
