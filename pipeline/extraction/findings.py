@@ -87,7 +87,7 @@ def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, a
             "Add samples, or a std column."
         )
     if fitted and (doubtful := _vague(fitted)).any():
-        flagged = list(compress(fitted, doubtful.any(axis=1)))
+        flagged = list(compress(fitted, map(np.any, doubtful)))
         vague = np.array(fitters.options.unknowns.names)[doubtful.any(axis=0)]
         found["vague"] = (
             f"The data barely see {', '.join(vague)} {where(flagged)}: chi_std is as large as any value would be. "

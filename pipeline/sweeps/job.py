@@ -83,7 +83,7 @@ class SweepJob(Job):
             )
             warnings.append(
                 f"The sheet shows gain: it gives out up to {gain:.{4 if gain > 1.01 else 7}g} times the incident power"
-                f"{f' (at {where})' if where else ''}. If it should be passive, it is used outside the angles that "
-                "it was fitted at, or its loss has the wrong sign: under exp(+jωt), loss is Im χ < 0."
+                f"{f' (at {where})' if where else ''}. If it should be passive, check that its loss is Im χ < 0, as "
+                "exp(+jωt) needs. A fitted sheet can also show gain where it fits poorly, or past the angles fitted."
             )
         return {"points": f"{self.points:,}"}, warnings

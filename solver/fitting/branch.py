@@ -74,4 +74,5 @@ def runs_backward_in_time(k0_chi: Complex) -> bool:
     path = np.where(np.abs(path) < 2, path, 0)
     path = path - path[:1]
     area = (path[:-1].conj() * path[1:]).imag.sum(axis=0) / 2
-    return bool(area.sum() > 0.05 and area[area > 0].sum() > -3 * area[area < 0].sum())
+    by_chance = np.sqrt((np.abs(np.diff(path, axis=0)) ** 4).sum()) / 2  # four times what noise in these steps gives
+    return bool(area.sum() > 0.05 + by_chance and area[area > 0].sum() > -3 * area[area < 0].sum())
