@@ -1,10 +1,16 @@
 """Dispersion laws under exp(+jωt). Frequencies and widths are in Hz; a positive width is loss."""
 
+import numpy as np
+
 from .arrays import Complex, Real
+
+_LEAST_DETUNING = 1e-9
 
 
 def lorentz(f: Real, strength: Complex, resonance: Complex, width: Complex) -> Complex:
-    return strength * resonance**2 / (resonance**2 - f**2 + 1j * f * width)
+    detuning = 1 - (f / resonance) ** 2 + 1j * f * width / resonance**2
+    # With no loss χ is infinite at the resonance, where T and R are not. This close to it, they have their limit.
+    return np.asarray(strength / np.where(np.abs(detuning) < _LEAST_DETUNING, _LEAST_DETUNING, detuning), complex)
 
 
 def drude(f: Real, strength: Complex, plasma: Complex, width: Complex) -> Complex:

@@ -43,8 +43,7 @@ class Law(BaseModel):
         if self.kind == "table":
             return np.asarray(np.interp(point["frequency"], self.frequencies, self.values), complex)
         parts = [part.at(point) for part in self.parts]
-        with np.errstate(all="ignore"):  # a lossless term is infinite at its resonance, which counts as a pole
-            return np.asarray(_FORMULAS[self.kind](point["frequency"], *parts), complex)
+        return np.asarray(_FORMULAS[self.kind](point["frequency"], *parts), complex)
 
 
 class Material(BaseModel):

@@ -219,3 +219,11 @@ def test_results_go_to_stdout_and_progress_and_warnings_to_stderr(tmp_path):
     assert "3 of 3 tasks" in done.stderr
     assert "warning: The sheet shows gain" in done.stderr
     assert "\x1b" not in done.stderr
+
+
+def test_a_lossless_resonance_on_the_grid_is_a_mirror_and_no_pole(job):
+    term = '{ lorentz = { strength = "4 mm", resonance = "10 GHz", width = 0 } }'
+    summary, sweep = stored(job(f"{AT}phi = [0, 30]\n[sheet.chi]\nee_xx = {term}"))
+    along_x = np.array([[1, 0], [np.cos(np.pi / 6), -np.sin(np.pi / 6)]])
+    close(sweep.R.squeeze(), -along_x[:, :, None] * along_x[:, None, :], 1e-6)
+    assert summary.warnings == []
