@@ -57,9 +57,7 @@ class AssembleTask:
             step, *rest = variable.chunks[len(cell.index) :]
             if name == "solutions":
                 rest[0] = max((len(each.solutions) for each in fitted), default=1)
-            kind = np.dtype(variable.dtype).kind
-            fill = {"c": complex(np.nan, np.nan), "f": np.nan}.get(kind, 0)
-            arrays[name] = np.full((-(-len(self.frequencies) // step) * step, *rest), fill, variable.dtype)
+            arrays[name] = np.full((-(-len(self.frequencies) // step) * step, *rest), variable.fill, variable.dtype)
 
         samples, edges = cell.band.samples, cell.band.edges
         rows = np.searchsorted(self.frequencies, samples.frequency)
@@ -84,10 +82,7 @@ class AssembleTask:
                 "chi_std": np.where(free, each.dipolar.std[owner] / k0, 0),
                 "residual": model.residual,
                 "held_out_error": model.held_out_error,
-                "converged": each.converged,
-                "identifiable": not hidden[0].any(),
-                "ambiguous": len(each.solutions) > 1,
-                "passive": model.gain == 0,
+                **each.flags,
             }
             if stored := self.options.stored_order:
                 polynomial = as_polynomial(each.chis[0], stored)

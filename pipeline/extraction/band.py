@@ -34,6 +34,16 @@ class Fitted:
         return self.dipolar.converged and self.model.converged
 
     @property
+    def flags(self) -> dict[str, bool]:
+        """As the store holds them, and the summary counts them."""
+        return {
+            "converged": self.converged,
+            "identifiable": not self.dipolar.hidden.any(),
+            "ambiguous": len(self.solutions) > 1,
+            "passive": self.model.gain == 0,
+        }
+
+    @property
     def model(self) -> Solution:
         """What a sweep of this fit will use."""
         return self.polynomial.solution if self.polynomial else self.dipolar

@@ -36,14 +36,12 @@ def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, ax
     sums["dipolar"] = squares("held_out_error" if sums["held_out_error"][1] else "residual", lambda each: each.dipolar)
     spreads = [np.abs(each.dipolar.std[np.isfinite(each.dipolar.std)]).max(initial=-1) for each in fitted]
     known = [spread for spread in spreads if spread >= 0]
+    flags = [each.flags for each in fitted]
     return {
         "cell": cell.label,
         "frequencies": len(cell.band.edges) - 1,
         "counts": {
-            "converged": sum(each.converged for each in fitted),
-            "identifiable": sum(not each.dipolar.hidden.any() for each in fitted),
-            "ambiguous": sum(len(each.solutions) > 1 for each in fitted),
-            "passive": sum(each.model.gain == 0 for each in fitted),
+            name: sum(each[name] for each in flags) for name in ("converged", "identifiable", "ambiguous", "passive")
         },
         "sums": sums,
         "spread": float(np.median(known)) if known else None,

@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict
 
 from ...solver import Medium, laws
 from ...solver.arrays import Complex
+from ...solver.incidence import Incidence
+from ...solver.media import wavenumber
 
 # Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
 Point = Mapping[str, NDArray[Any]]
@@ -21,6 +23,12 @@ _FORMULAS: dict[str, Any] = {
     "index": lambda f, n, k: (n - 1j * k) ** 2,
     "loss_tangent": lambda f, eps, tangent: eps * (1 - 1j * tangent),
 }
+
+
+def grid_point(coordinates: Mapping[str, NDArray[Any]]) -> Point:
+    """From each axis's values, in the grid's order."""
+    last = len(coordinates) - 1
+    return {name: values.reshape(-1, *[1] * (last - i)) for i, (name, values) in enumerate(coordinates.items())}
 
 
 class Law(BaseModel):
@@ -73,3 +81,9 @@ class Surroundings(BaseModel):
     grounded: bool = False  # a perfect conductor stands in place of `back`
     before: tuple[Spacer, ...] = ()
     after: tuple[Spacer, ...] = ()
+
+    def light(self, point: Point) -> Incidence:
+        """At a point of a sweep that lies within one direction, and whose last axis is theta or kt."""
+        angle, media = list(point)[-1], (self.front.at(point), self.back.at(point))
+        k0, direction = wavenumber(point["frequency"]), point["direction"].item()
+        return Incidence(k0, point[angle], point["phi"], *media, direction, is_kt=angle == "kt")

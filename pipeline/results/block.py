@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.incidence import Incidence
-from ...solver.media import wavenumber
 from ...solver.observables import Outgoing
+from ..jobs.laws import Point, grid_point
 from .picking import Pick, bounds, coordinates, within
 from .store import Store
 
@@ -30,20 +30,12 @@ class Block:
         return self._loaded[name]
 
     @cached_property
-    def point(self) -> dict[str, NDArray[Any]]:
-        """The coordinates, shaped so that they broadcast."""
-        last = len(self._picks) - 1
-        return {
-            axis: coordinates(self.store, axis, pick).reshape(-1, *[1] * (last - i))
-            for i, (axis, pick) in enumerate(self._picks.items())
-        }
+    def point(self) -> Point:
+        return grid_point({axis: coordinates(self.store, axis, pick) for axis, pick in self._picks.items()})
 
     @cached_property
     def light(self) -> Incidence:
-        point, media, angle = self.point, self.store.media, self.store.axes[-1]
-        front, back, direction = media.front.at(point), media.back.at(point), point["direction"].item()
-        k0 = wavenumber(point["frequency"])
-        return Incidence(k0, point[angle], point["phi"], front, back, direction, is_kt=angle == "kt")
+        return self.store.media.light(self.point)
 
     def wave(self, side: str) -> Outgoing:
         """`side` is "T" or "R"."""

@@ -24,6 +24,11 @@ def checksum(content: Any) -> bytes:
     return int(google_crc32c.value(content)).to_bytes(4, "little")
 
 
+def is_whole(content: bytes) -> bool:
+    """Whether bytes end in the checksum of the rest."""
+    return len(content) > 4 and checksum(content[:-4]) == content[-4:]
+
+
 def append_checked(file: NewFile, values: NDArray[Any]) -> None:
     raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
     file.append(raw)
@@ -39,7 +44,7 @@ def write_chunk(folder: Folder, key: str, values: NDArray[Any]) -> int:
 def read_checked(folder: Folder, key: str) -> bytes | None:
     """What `write_chunk` wrote, or None if it is missing or damaged."""
     content = folder.read(key)
-    return content[:-4] if content and len(content) > 4 and checksum(content[:-4]) == content[-4:] else None
+    return content[:-4] if content and is_whole(content) else None
 
 
 class Shard:

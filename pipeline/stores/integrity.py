@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .chunks import ABSENT, checksum, chunk_key
+from .chunks import ABSENT, chunk_key, is_whole
 from .folder import RUN, Folder
 from .ledger import Record, read_records
 
@@ -101,7 +101,7 @@ def _file_fault(folder: Folder, key: str, written: int, arrays: dict[str, Metada
 def _plain_fault(content: bytes | None) -> str | None:
     if content is None:
         return "is missing"
-    return None if len(content) > 4 and checksum(content[:-4]) == content[-4:] else "fails its checksum"
+    return None if is_whole(content) else "fails its checksum"
 
 
 def _shard_fault(folder: Folder, key: str, size: int, chunks: int) -> str | None:

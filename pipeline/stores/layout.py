@@ -23,6 +23,12 @@ class Variable:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     shards: tuple[int, ...] | None = None
 
+    @property
+    def fill(self) -> Any:
+        if self.dtype == "str":
+            return ""
+        return {"c": complex(np.nan, np.nan), "f": np.nan}.get(np.dtype(self.dtype).kind, 0)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -46,16 +52,14 @@ def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) 
     lengths = {axis.name: axis.length for axis in layout.axes}
 
     def create(name: str, variable: Variable) -> Any:
-        is_text = variable.dtype == "str"
-        fill = "" if is_text else {"c": complex(np.nan, np.nan), "f": np.nan}.get(np.dtype(variable.dtype).kind, 0)
         return group.create_array(
             name,
             shape=tuple(lengths[dim] for dim in variable.dims),
-            dtype=str if is_text else variable.dtype,
+            dtype=str if variable.dtype == "str" else variable.dtype,
             chunks=variable.chunks,
             shards=variable.shards,
             compressors=[Crc32cCodec()],
-            fill_value=fill,
+            fill_value=variable.fill,
             dimension_names=variable.dims,
             attributes=dict(variable.attributes),
             config={"write_empty_chunks": True},

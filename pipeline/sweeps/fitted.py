@@ -11,7 +11,7 @@ import numpy as np
 from ...solver.arrays import Complex, Real
 from ...solver.fitting.branch import bounded, interpolation_weights, unbounded
 from ...solver.media import wavenumber
-from ...solver.sheet import Sheet
+from ...solver.sheet import Sheet, monomials
 from ..errors import InputError, RunError
 from ..jobs.axes import Axis
 from ..jobs.document import Place
@@ -91,7 +91,7 @@ def _cell(location: str, fingerprint: str, order: int, index: tuple[int, ...]) -
     group: Any = zarr.open_group(folder.for_zarr(), mode="r", zarr_format=3)
     good, nodes = group["converged"][index], group["frequency"][:]
     values = group["polynomial" if order else "chi_completed"][index]
-    values = values[:, : (order + 1) * (order + 2) // 2] if order else values.reshape(-1, 6, 6)
+    values = values[:, : len(monomials(order))] if order else values.reshape(-1, 6, 6)
     if not good.any():
         return nodes[:1], np.full_like(values[:1], np.nan), np.full_like(values[:1], np.nan)
     nodes, values = nodes[good], values[good]

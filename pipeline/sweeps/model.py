@@ -8,13 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...solver.arrays import Complex, Real
-from ...solver.incidence import Incidence
-from ...solver.media import wavenumber
 from ...solver.power import Balance, balance
 from ...solver.sheet import Sheet
 from ...solver.stack import Slab, StackedSheet, scatter_stack
 from ..jobs.axes import Axis
-from ..jobs.laws import Law, Point, Spacer, Surroundings
+from ..jobs.laws import Law, Point, Spacer, Surroundings, grid_point
 
 
 class SheetSource(Protocol):
@@ -41,23 +39,14 @@ class Model:
         return self.media.grounded or len(self.layers) != 1 or isinstance(self.layers[0], Spacer)
 
     def point(self, region: tuple[slice, ...]) -> Point:
-        last = len(self.axes) - 1
-        return {
-            axis.name: axis.take(part).reshape(-1, *[1] * (last - i))
-            for i, (axis, part) in enumerate(zip(self.axes, region, strict=True))
-        }
-
-    def light(self, point: Point) -> Incidence:
-        angle, media = self.axes[-1].name, (self.media.front.at(point), self.media.back.at(point))
-        k0, direction = wavenumber(point["frequency"]), point["direction"].item()
-        return Incidence(k0, point[angle], point["phi"], *media, direction, is_kt=angle == "kt")
+        return grid_point({axis.name: axis.take(part) for axis, part in zip(self.axes, region, strict=True)})
 
     def solve(self, region: tuple[slice, ...], out: tuple[Complex, Complex]) -> Balance:
         """Fills T and R over a region that lies within one direction."""
         from ...solver.compiled import scatter_compiled
 
         point = self.point(region)
-        light = self.light(point)
+        light = self.media.light(point)
         layers: list[Slab | StackedSheet] = [
             Slab(layer.material.at(point), layer.thickness.at(point).real)
             if isinstance(layer, Spacer)

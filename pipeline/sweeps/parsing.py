@@ -87,7 +87,7 @@ def _warn_of_wide_angles(model: Model, fits: list[FittedSheet], values: Values) 
     angle = model.axes[-1]
     widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)
     probe = replace(model, axes=(*model.axes[:-1], widest))
-    lights = [probe.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(model.axes[0].length)]
+    lights = [probe.media.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(model.axes[0].length)]
     kt = max(float(np.abs(light.kt).max()) for light in lights)
     for fit in fits:
         if kt > fit.kt_max + 1e-6:

@@ -34,7 +34,7 @@ class Problem:
     """Samples at one frequency. Those where `used` is false have no weight, and only score the fit."""
 
     def __init__(self, design: Design, samples: Samples, used: Flags, ridge: Real | None = None) -> None:
-        self.design, self._samples, self._used = design, samples, used
+        self.design, self._used = design, used
         given = used & (samples.std > 0)
         # The weights are near 1, and `_variance` is that of a complex sample of weight 1.
         typical = float(np.median(samples.std[given])) if given.any() else np.nan
