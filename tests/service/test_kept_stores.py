@@ -1,7 +1,8 @@
 """Stores of format 1, which every later release must open. Never make them again; add a new format beside them.
 
-metasweep 0.1.0 wrote each with `metasweep run`, from the job in its `job` attribute, saved beside it as sweep.toml or
-extraction.toml. The fit's data, samples.csv, are T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz.
+metasweep 0.1.0 wrote each with `metasweep run`, from the job in its `job` attribute, saved beside it under the
+store's name. samples.csv holds T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz, library.csv those of sheets with
+ee_xx = (3 − 0.2j)·w, and polynomial.csv a part of the spheres example.
 """
 
 import shutil
@@ -17,15 +18,17 @@ from metasweep.pipeline import open_store, run
 
 KEPT = DATA / "stores"
 K0 = 2 * np.pi * 8e9 / 299_792_458
+SWEEPS, FITS = ("sweep", "stack", "polynomial-sweep"), ("extraction", "library", "polynomial")
 
 
-@pytest.mark.parametrize(("name", "quantity"), [("sweep", "T_TM_TM"), ("extraction", "ee_xx")])
-def test_a_kept_store_opens_everywhere(cli, name, quantity):
+@pytest.mark.parametrize("name", SWEEPS + FITS)
+def test_a_kept_store_opens_everywhere(cli, name):
     store = KEPT / f"{name}.zarr"
+    kind, quantity = ("sweep", "T_TM_TM") if name in SWEEPS else ("extraction", "ee_xx")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         xr.testing.assert_equal(xr.open_zarr(store), open_store(store))
-    assert f"{name}, format 1" in cli("info", store).out
+    assert f"{kind}, format 1" in cli("info", store).out
     assert cli("verify", store).status == 0
     assert cli("query", store, quantity).out.splitlines()[0].endswith("re,im")
 
@@ -50,9 +53,31 @@ def test_the_kept_fit_holds_its_sheet_and_can_be_swept(job, tmp_path):
     close(t.values, normal_incidence(2 - 0.1j, t.frequency.values), 1e-10)
 
 
-@pytest.mark.parametrize(("name", "array"), [("sweep", "T"), ("extraction", "chi")])
+@pytest.mark.parametrize(("name", "array"), [(name, "T") for name in SWEEPS] + [(name, "chi") for name in FITS])
 def test_a_kept_store_can_be_repaired(cli, tmp_path, name, array):
     store = shutil.copytree(KEPT, tmp_path / "kept") / f"{name}.zarr"
     next(path for path in (store / array / "c").rglob("*") if path.is_file()).unlink()
     assert cli("verify", store, "--repair").status == 0
     close(open_store(store)[array].values, open_store(KEPT / store.name)[array].values)
+
+
+def test_the_kept_library_holds_its_sheets():
+    kept = open_store(KEPT / "library.zarr")
+    close((kept.chi.sel(component="ee_xx") - (3 - 0.2j) * kept.w).values, np.zeros((2, 3)))
+
+
+@pytest.mark.parametrize("name", SWEEPS + FITS)
+def test_the_job_of_a_kept_store_is_recognized(job, tmp_path, name):
+    shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
+    text = open_store(KEPT / f"{name}.zarr").attrs["job"]
+    assert "nothing to do" in run(job(text, name)).facts["state"]
+
+
+@pytest.mark.parametrize("name", ["stack", "polynomial-sweep"])
+def test_a_kept_fit_is_swept_as_it_was_then(job, tmp_path, name):
+    shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
+    kept = open_store(KEPT / f"{name}.zarr")
+    again = open_store(run(job(kept.attrs["job"], "again")).store)
+    assert again["T"].dims == kept["T"].dims
+    for array in "TR":
+        close(again[array].values, kept[array].values, 1e-10)
