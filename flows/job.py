@@ -16,13 +16,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, get_current_settings, temporary_settings
 
-from ..pipeline.errors import InputError, RunError
+from ..pipeline.core.errors import InputError, RunError
+from ..pipeline.core.processes import children_deaf_to_ctrl_c
+from ..pipeline.core.summary import Summary
 from ..pipeline.execution.run import Progress, Run
 from ..pipeline.jobs.file import read_job
 from ..pipeline.jobs.job import Job
-from ..pipeline.processes import children_deaf_to_ctrl_c
 from ..pipeline.stores.credentials import without_credentials
-from ..pipeline.summary import Summary
 from .reporting import as_text, markdown_table, quiet_console, require_server
 
 Result = TypeVar("Result")

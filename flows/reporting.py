@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from prefect import get_client, get_run_logger
 from prefect.context import FlowRunContext
 
-from ..pipeline.errors import RunError
+from ..pipeline.core.errors import RunError
 from ..pipeline.stores.credentials import without_credentials
 
 

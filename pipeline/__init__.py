@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, RunError
+from .core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .data.convert import read_samples
     from .examples import example
     from .execution.repair import verify
     from .execution.run import check, run
-    from .extraction.poles import poles
     from .pictures.plot import plot
     from .pictures.report import report
     from .results.export import export
+    from .results.poles import poles
     from .results.query import query
     from .results.search import search
     from .stores.reading import info, open_store
@@ -44,7 +44,7 @@ _HOMES = {
     "info": ".stores.reading",
     "open_store": ".stores.reading",
     "plot": ".pictures.plot",
-    "poles": ".extraction.poles",
+    "poles": ".results.poles",
     "query": ".results.query",
     "read_samples": ".data.convert",
     "report": ".pictures.report",

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
-from ...pipeline.errors import InputError, RunError
+from ...pipeline.core.errors import InputError, RunError
 from ...pipeline.stores.credentials import without_credentials
 from . import data, jobs, results, serve, sheets, stores
 from .console import warn

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ...pipeline.summary import Summary
+from ...pipeline.core.summary import Summary
 
 _LOG_EVERY = 5.0  # seconds
 

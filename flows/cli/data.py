@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 
 _Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ...pipeline.errors import InputError, RunError
+from ...pipeline.core.errors import InputError, RunError
 from ..server import configured_url
 from .console import progress_display, show
 

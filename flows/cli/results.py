@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 
 Output = Annotated[str | None, Parameter(name=["--output", "-o"])]
 

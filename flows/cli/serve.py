@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 from ..server import configured_url
 
 

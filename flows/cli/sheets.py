@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 from .console import warn
 
 Names = Annotated[list[str] | None, Parameter(consume_multiple=True)]
@@ -20,7 +20,7 @@ def symmetry(*operations: str, nonreciprocal: bool = False) -> None:
             c4_z, c6_z, s4_z and inversion. mirror_x negates x; mirror_xy swaps x and y.
         nonreciprocal: Leave out the ties of reciprocity.
     """
-    from ...pipeline.extraction.advice import describe_symmetry, unknowns_of
+    from ...pipeline.kinds.extraction.planning import describe_symmetry, unknowns_of
 
     print(describe_symmetry(unknowns_of(operations, None, not nonreciprocal)))
 
@@ -52,7 +52,7 @@ def formula(
         format: The language to print.
     """
     from ... import solver
-    from ...pipeline.extraction.advice import names_of
+    from ...pipeline.kinds.extraction.planning import names_of
     from ...solver.components import COMPONENTS
     from ...solver.symmetry import OPERATIONS
 
@@ -95,7 +95,7 @@ def plan(
         both_sides: Allow light from the back too.
         count: Plan at least this many, for less noise.
     """
-    from ...pipeline.extraction.advice import describe_plan, unknowns_of
+    from ...pipeline.kinds.extraction.planning import describe_plan, unknowns_of
 
     unknowns = unknowns_of(symmetry, components, not nonreciprocal)
     table, words, left = describe_plan(unknowns, theta_max, front_eps, back_eps, both_sides, count)
@@ -113,7 +113,7 @@ def poles(store: str, /, *, terms: int = 3, at: list[str] | None = None) -> None
         terms: The most resonances for one component.
         at: Pick a cell of a library, or part of the band, as for query.
     """
-    from ...pipeline.extraction.poles import poles
+    from ...pipeline.results.poles import poles
     from .results import parse_at
 
     print(poles(store, parse_at(at), terms=terms))

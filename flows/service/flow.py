@@ -19,11 +19,11 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 from prefect.states import Completed, Failed
 
-from ...pipeline.errors import InputError, RunError
+from ...pipeline.core.errors import InputError, RunError
+from ...pipeline.core.summary import Summary
+from ...pipeline.core.units import counted
 from ...pipeline.jobs.job import Job
 from ...pipeline.stores.folder import BusyError, open_folder, write_errors
-from ...pipeline.summary import Summary
-from ...pipeline.units import counted
 from ..job import JOB_FLOW, leave_summary, run_name, run_stages, stage
 from ..reporting import markdown_table, quiet_console, say
 from . import replacing

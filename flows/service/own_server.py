@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ...pipeline.errors import InputError, RunError
+from ...pipeline.core.errors import InputError, RunError
 
 _HOST, _USUAL_PORT = "127.0.0.1", 4200
 _START_TIME, _STOP_TIME = 300.0, 10.0  # seconds; a first start creates the database

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 from ...pipeline.jobs.file import JobFile
 from ...pipeline.stores.attributes import read_root
 from ...pipeline.stores.folder import RUN, open_folder

@@ -7,7 +7,7 @@ import itertools
 from dataclasses import replace
 from pathlib import Path
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 from ...pipeline.execution.run import half_made
 from ...pipeline.jobs.job import Job
 from ...pipeline.stores.attributes import read_root

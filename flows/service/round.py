@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from ...pipeline.errors import InputError, RunError
+from ...pipeline.core.errors import InputError, RunError
 from ...pipeline.execution.run import NoRoomError, Run
 from ...pipeline.jobs.file import JobFile, read_job
 from ...pipeline.jobs.job import Job

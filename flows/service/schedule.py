@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from ...pipeline.errors import InputError
+from ...pipeline.core.errors import InputError
 
 _SECONDS = {
     "s": 1,

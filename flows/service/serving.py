@@ -22,10 +22,10 @@ from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settin
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from ...pipeline.errors import RunError
-from ...pipeline.processes import children_deaf_to_ctrl_c
+from ...pipeline.core.errors import RunError
+from ...pipeline.core.processes import children_deaf_to_ctrl_c
+from ...pipeline.core.summary import Summary
 from ...pipeline.stores.credentials import without_credentials
-from ...pipeline.summary import Summary
 from ..reporting import quiet_console, require_server, say
 from ..server import configured_url
 from .flow import SERVICE_VARIABLE, drop_overdue, run_folder

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ...pipeline.core.errors import InputError
 from ...pipeline.data.sources import data_files
-from ...pipeline.errors import InputError
 from ...pipeline.jobs.file import JobFile, read_job
 
 

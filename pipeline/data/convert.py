@@ -11,16 +11,16 @@ import numpy as np
 from ...solver.incidence import DIRECTIONS
 from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
-from ..errors import InputError
+from ..core.errors import InputError
 from ..jobs.document import Place
 from ..jobs.file import read_job
 from ..jobs.laws import Surroundings
 from ..jobs.media import parse_media
 from ..jobs.schema import MediaSection
 from ..jobs.values import Values
+from ..tabular.column_names import split_unit
 from .options import parse_options
 from .sources import Data, read_data, read_tables
-from .traces import split_unit
 
 if TYPE_CHECKING:
     import pandas as pd

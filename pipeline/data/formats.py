@@ -6,10 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from ..processes import children_deaf_to_ctrl_c, main_not_imported_again
-from .files import read_whole
-from .grid import read_grid
-from .options import Options
+from ..core.processes import children_deaf_to_ctrl_c, main_not_imported_again
+from ..tabular.files import read_whole
+from ..tabular.grid import read_grid
+from .options import DataOptions
 from .readers import columns, cst, samples, tep, touchstone
 from .traces import Export
 
@@ -17,7 +17,7 @@ _BYTES_WORTH_A_PROCESS = 25_000_000
 _MOST_PROCESSES = 4  # each holds a few times its file's size
 
 
-def read_exports(paths: list[Path], options: Options) -> list[Export]:
+def read_exports(paths: list[Path], options: DataOptions) -> list[Export]:
     """Large files are read side by side: no fit can start until all are in, and parsing holds the GIL."""
     sizes = [path.stat().st_size for path in paths if path.is_file()]
     beside_the_largest = sum(sizes) - max(sizes, default=0)
@@ -33,7 +33,7 @@ def read_exports(paths: list[Path], options: Options) -> list[Export]:
         pool.shutdown(cancel_futures=True)
 
 
-def read_export(path: Path, options: Options) -> Export:
+def read_export(path: Path, options: DataOptions) -> Export:
     whole = read_whole(path, options.worksheet)
     if options.columns is not None and not touchstone.recognizes(whole):
         return columns.read(read_grid(whole), options)

@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .traces import Variable, parse_variable, variable_name
+from ..tabular.column_names import variable_name
+from .traces import Variable, parse_variable
 
 _CST_PORT = r"(?:zm(?:in|ax)|\d+)\s*\((?:[^()]|\([^()]*\))*\)"
 _POL = "(te|tm|rcp|lcp)"

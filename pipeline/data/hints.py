@@ -7,17 +7,17 @@ import numpy as np
 
 from ...solver.arrays import Complex, Indices, Real
 from ...solver.media import C0, cos_sin, normal_wavenumber, refractive_index, wave_fields
+from ..core.units import format_value
 from ..jobs.laws import Surroundings
-from ..units import format_value
-from .distinct import row_codes
-from .options import Options
+from ..tabular.distinct import row_codes
+from .options import DataOptions
 from .placement import Placed, medium_on
 from .traces import Trace
 
 _LOOKED_AT = 400  # traces; a convention holds for a whole export, so a part of it tells
 
 
-def convention_hints(placed: list[Placed], options: Options, media: Surroundings, native: bool) -> Iterator[str]:
+def convention_hints(placed: list[Placed], options: DataOptions, media: Surroundings, native: bool) -> Iterator[str]:
     placed = placed[:_LOOKED_AT]
     gain = _largest_power(placed)
     if native and gain > 1.02:
@@ -93,7 +93,7 @@ def _largest_power(placed: list[Placed]) -> float:
         return max(float(np.quantile(power, 0.95, method="lower")) for power in powers)
 
 
-def _sign_hints(placed: list[Placed], options: Options, media: Surroundings, native: bool) -> Iterator[str]:
+def _sign_hints(placed: list[Placed], options: DataOptions, media: Surroundings, native: bool) -> Iterator[str]:
     """Tangential E is continuous across a thin electric sheet, so T − R = 1 once T is scaled to the same medium."""
     flips, far_off = set(options.flips), []
     for i, pol in enumerate(("TM", "TE")):

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...solver.samples import Samples
-from ..units import counted, format_span
-from .dialect import fail
-from .distinct import row_codes, run_starts
+from ..core.units import counted, format_span
+from ..tabular.dialect import fail
+from ..tabular.distinct import row_codes, run_starts
 from .placement import Placed
 
 CELL_LIMIT = 1_000_000

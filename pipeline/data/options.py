@@ -6,9 +6,10 @@ from typing import Any
 
 from ...solver.incidence import DIRECTIONS
 from ...solver.media import C0
+from ..core.units import parse_real, plain, unit_size
 from ..jobs.document import Place, Section, choice, validated
-from ..units import parse_real, plain, unit_size
-from .traces import Variable, known_unit, parse_variable, variable_name
+from ..tabular.column_names import known_unit, variable_name
+from .traces import Variable, parse_variable
 
 SIDES = ("front", "back")
 
@@ -39,7 +40,7 @@ class DataSection(Section):
 
 
 @dataclass
-class Options:
+class DataOptions:
     place: Place
     patterns: list[str]
     angles: dict[str, float | str] = field(default_factory=dict)  # degrees, or the name of the file's variable
@@ -63,9 +64,9 @@ class Options:
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
 
 
-def parse_options(table: dict[str, Any], place: Place) -> Options:
+def parse_options(table: dict[str, Any], place: Place) -> DataOptions:
     section = validated(DataSection, table, place)
-    options = Options(place, _texts(section.path, place / "path", '"runs/*.s4p"'))
+    options = DataOptions(place, _texts(section.path, place / "path", '"runs/*.s4p"'))
     if not options.patterns:
         (place / "path").fail("is empty; name a file")
 

@@ -7,8 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from ...solver.arrays import Complex, Real
-from .dialect import fail
-from .options import Options
+from ..tabular.dialect import fail
+from .options import DataOptions
 from .traces import Curve, Export, Trace
 
 _PHASES = ("deg", "rad", "phase")
@@ -17,7 +17,7 @@ _MAGNITUDES = ("mag", "db", "db10", "power")
 Group = list[tuple[Export, Curve]]
 
 
-def pair_curves(exports: list[Export], options: Options) -> None:
+def pair_curves(exports: list[Export], options: DataOptions) -> None:
     """Turns each export's curves into traces. A trace from two files goes to the first."""
     left: Group = []
     for export in exports:
@@ -85,7 +85,7 @@ def _value(export: Export, first: Curve, second: Curve) -> Complex:
         return np.asarray(size * np.exp(1j * (np.radians(second.values) if second.part == "deg" else second.values)))
 
 
-def _settle_phase_unit(export: Export, options: Options) -> None:
+def _settle_phase_unit(export: Export, options: DataOptions) -> None:
     bare = [curve for curve in export.curves if curve.part == "phase"]
     if not bare:
         return

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..jobs.document import Place
-from .traces import Variable, known_unit, parse_variable, variable_name
+from ..tabular.column_names import known_unit, variable_name
+from .traces import Variable, parse_variable
 
 FILE_LIMIT = 100_000
 

@@ -8,10 +8,10 @@ from ...solver.arrays import Complex, Real
 from ...solver.media import Medium, cos_sin, normal_wavenumber, refractive_index, wavenumber
 from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import Samples
+from ..core.units import format_value
 from ..jobs.laws import Surroundings
-from ..units import format_value
-from .dialect import fail
-from .options import SIDES, Options
+from ..tabular.dialect import fail
+from .options import SIDES, DataOptions
 from .ports import Port
 from .traces import Export, Trace, Variable
 
@@ -52,7 +52,7 @@ def medium_on(side: str, media: Surroundings, frequency: Real) -> Medium:
 
 
 def place_trace(
-    trace: Trace, out: Port, into: Port, export: Export, options: Options, media: Surroundings
+    trace: Trace, out: Port, into: Port, export: Export, options: DataOptions, media: Surroundings
 ) -> Placed | None:
     """None if no point of the trace is a sample."""
     if (trace.frequency == 0).any():

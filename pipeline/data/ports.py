@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...solver.polarization import POLARIZATIONS
+from ..core.units import plain
 from ..jobs.document import Place
-from ..units import plain
-from .dialect import fail
-from .options import SIDES, Options
+from ..tabular.dialect import fail
+from .options import SIDES, DataOptions
 from .traces import Export
 
 HIGHER, IGNORED = "a higher mode", "ignored"
@@ -30,7 +30,7 @@ class Port:
         return f"{self.side} {self.polarization}" if self.is_used else self.polarization
 
 
-def map_ports(export: Export, options: Options) -> dict[str, Port]:
+def map_ports(export: Export, options: DataOptions) -> dict[str, Port]:
     """By the job where it speaks, and else by the names that CST and HFSS give Floquet ports."""
     labels = sorted({label for t in export.traces for label in (t.out, t.into)}, key=lambda text: (len(text), text))
     names = {label: export.port_names.get(label, label) for label in labels}
@@ -73,7 +73,7 @@ def map_ports(export: Export, options: Options) -> dict[str, Port]:
     return ports
 
 
-def _given(export: Export, options: Options, names: dict[str, str]) -> dict[str, Port]:
+def _given(export: Export, options: DataOptions, names: dict[str, str]) -> dict[str, Port]:
     written, place = options.ports, options.place / "ports"
     if written is None:
         return {}
@@ -124,7 +124,7 @@ def _table_example(names: dict[str, str]) -> str:
     return "ports = { " + ", ".join(f'"{f}" = "{side}{suffix}"' for f, side in zip(faces, SIDES, strict=False)) + " }"
 
 
-def _fix(export: Export, names: dict[str, str], options: Options) -> str:
+def _fix(export: Export, names: dict[str, str], options: DataOptions) -> str:
     guide = f'waveguide_width = "{(export.guide_width or 0.02286) * 1e3:.4g} mm"'
     if export.guide_width:
         return f"its propagation constants are those of a waveguide, so add {guide} to [[data]]"

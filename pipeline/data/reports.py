@@ -3,16 +3,16 @@
 import numpy as np
 
 from ...solver.arrays import Real
+from ..core.units import counted, format_span, format_value
 from ..jobs.laws import Surroundings
-from ..units import counted, format_span, format_value
-from .options import Options
+from .options import DataOptions
 from .placement import Placed
 from .ports import Port
 from .traces import Export
 
 
 def describe(
-    export: Export, ports: dict[str, Port], placed: list[Placed], options: Options, media: Surroundings
+    export: Export, ports: dict[str, Port], placed: list[Placed], options: DataOptions, media: Surroundings
 ) -> str:
     if not placed:
         return f"{export.format}; no sample is used"

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Flags, Real
-from ..units import plain
-from .distinct import distinct, row_codes
-from .grid import Grid
-from .options import Options
-from .traces import Export, Variable, column_variable, parse_variable, split_unit, variable_name
+from ..core.units import plain
+from ..tabular.column_names import split_unit, variable_name
+from ..tabular.distinct import distinct, row_codes
+from ..tabular.grid import Grid
+from .options import DataOptions
+from .traces import Export, Variable, column_variable, parse_variable
 from .variables import could_be_angle
 
 
@@ -20,7 +21,7 @@ def swept_variables(
     known: dict[str, Variable],
     keys: list[NDArray[Any]],
     export: Export,
-    options: Options,
+    options: DataOptions,
 ) -> tuple[dict[str, Variable], Flags]:
     """The `known` variables with those among the `spare` columns, and the rows that `select` keeps by their words.
 
@@ -101,7 +102,7 @@ def _with_units(grid: Grid, column: int) -> Variable | None:
     return Variable(np.array([variable.values for variable in parsed])[codes], parsed[0].unit)
 
 
-def _selected(grid: Grid, column: int, name: str, options: Options) -> Flags:
+def _selected(grid: Grid, column: int, name: str, options: DataOptions) -> Flags:
     labels, codes = grid.labels(column)
     wanted = {plain(str(value)) for value in options.select[name]}
     options.used.add(name)

@@ -8,17 +8,17 @@ import numpy as np
 
 from ...solver.incidence import DIRECTIONS
 from ...solver.samples import Samples
-from ..errors import suggestion
+from ..core.errors import suggestion
+from ..core.units import counted
 from ..jobs.document import choice
 from ..jobs.file import JobFile
 from ..jobs.laws import Surroundings
-from ..units import counted
+from ..tabular.dialect import fail
 from . import hints
-from .dialect import fail
 from .formats import read_exports
 from .frequencies import merge_frequencies
 from .library import join_cells
-from .options import Options, parse_options, parse_period
+from .options import DataOptions, parse_options, parse_period
 from .pairing import pair_curves
 from .patterns import find_files
 from .placement import Placed, place_trace
@@ -38,10 +38,10 @@ class Data:
 
 
 @dataclass
-class _Source:
+class _DataTable:
     """One [[data]] table as it is read."""
 
-    options: Options
+    options: DataOptions
     exports: list[Export] = field(default_factory=list)
     placed: list[tuple[Path, Placed]] = field(default_factory=list)
     into_higher: list[Trace] = field(default_factory=list)
@@ -62,13 +62,13 @@ def read_data(file: JobFile, media: Surroundings) -> Data:
     return read_tables(tables, media)
 
 
-def _tables(file: JobFile) -> list[Options]:
+def _tables(file: JobFile) -> list[DataOptions]:
     if not file.sections.data:
         (file.root / "extract").fail('there are no data to fit; add [[data]] with a key such as path = "runs/*.s4p"')
     return [parse_options(table, file.root / "data" / i) for i, table in enumerate(file.sections.data)]
 
 
-def read_tables(tables: list[Options], media: Surroundings) -> Data:
+def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     sources = [_read(options) for options in tables]
     merge_frequencies([export for source in sources for export in source.exports])
     reports: dict[str, str] = {}
@@ -85,8 +85,8 @@ def read_tables(tables: list[Options], media: Surroundings) -> Data:
     return Data(library.samples, library.units, files, reports, warnings + library.warnings)
 
 
-def _read(options: Options) -> _Source:
-    source, matches = _Source(options), find_files(options.patterns, options.place / "path")
+def _read(options: DataOptions) -> _DataTable:
+    source, matches = _DataTable(options), find_files(options.patterns, options.place / "path")
     if matches.near:
         source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
     source.exports += read_exports(list(matches.files), options)
@@ -100,7 +100,7 @@ def _read(options: Options) -> _Source:
     return source
 
 
-def _place(export: Export, source: _Source, media: Surroundings) -> str:
+def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
     """Adds the file's samples to the source, and returns its report."""
     options = source.options
     if not export.traces and export.completes:
@@ -137,7 +137,7 @@ def _require_opaque(export: Export, trace: Trace, is_transmission: bool, only_ba
     export.leave_out("the back, which is a perfect conductor")
 
 
-def _require_samples(source: _Source) -> None:
+def _require_samples(source: _DataTable) -> None:
     options, seen = source.options, source.seen
     for name in sorted(options.select.keys() - options.used):
         fix = suggestion(name, seen) if seen else "remove it"
@@ -152,7 +152,7 @@ def _require_samples(source: _Source) -> None:
     options.place.fail(f"no sample of {source.exports[0].path.name} is left {cause}; check those keys and [media]")
 
 
-def _warnings(source: _Source, media: Surroundings) -> list[str]:
+def _warnings(source: _DataTable, media: Surroundings) -> list[str]:
     options, placed = source.options, [entry for _, entry in source.placed]
     by_text: dict[str, list[Path]] = {}
     for export in source.exports:
@@ -173,6 +173,6 @@ def _some(paths: list[Path]) -> str:
     return paths[0].name + (f" and {counted(len(paths) - 1, 'other file')}" if len(paths) > 1 else "")
 
 
-def _label(path: Path, options: Options) -> str:
+def _label(path: Path, options: DataOptions) -> str:
     folder = options.place.path.parent
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else os.fspath(path)

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
-from ..units import UNITS, format_span, parse_real, plain
-from .distinct import distinct
+from ..core.units import STORED_UNITS, format_span, parse_real, plain
+from ..tabular.column_names import known_unit, scaled, variable_name
 
-_STORED_UNITS = {"frequency": "Hz", "length": "m", "angle": "deg"}
-KINDS = {unit: kind for kind, unit in _STORED_UNITS.items()} | {"": "number"}
+KINDS = {unit: kind for kind, unit in STORED_UNITS.items()}
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "k": 1e3}
 _PREFIXED = re.compile("([fpnuk])(?:f|h|ohm|v|s)")
 
@@ -119,30 +118,6 @@ def _joined(group: list[Trace]) -> Trace:
     return Trace(first.out, first.into, frequency, value, variables, std)
 
 
-def variable_name(written: str) -> str:
-    """Lower-case letters, digits and underscores: a name for an axis, and for a key of the job."""
-    written = written.strip().lower().replace("θ", "theta").replace("φ", "phi").replace("ϕ", "phi")
-    name = re.sub(r"\W+", "_", written).strip("_")[:80]
-    return f"p_{name}" if name[:1].isdigit() else name
-
-
-def known_unit(unit: str) -> tuple[float, str] | None:
-    """The size of a unit, and the unit that it is stored in."""
-    for kind, stored in _STORED_UNITS.items():
-        for name, size in UNITS[kind].items():
-            if plain(name) == plain(unit):
-                return size, stored
-    return None
-
-
-def scaled(values: Real, size: float) -> Real:
-    """Times the size of a unit, rounded so that 8.2 GHz is the same float as 8.2e9."""
-    if size == 1:
-        return values
-    different, codes = distinct(values)
-    return np.array([float(f"{value * size:.15g}") for value in different.tolist()])[codes]
-
-
 def parse_variable(written: object) -> Variable:
     """A value such as 6, "40deg" or "0.1 mm". A unit that is no length, angle or frequency leaves a plain number."""
     return _parse_variable(str(written).strip(" \t'\"")[:200])
@@ -167,16 +142,6 @@ def parameter_list(text: str) -> dict[str, Variable]:
     listed = re.search(r"parameters\s*=\s*\{([^{}]*)\}", text, re.I)
     pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", listed[1] if listed else ""))
     return {variable_name(name): parse_variable(value) for name, found, value in pairs if found and variable_name(name)}
-
-
-def split_unit(header: str) -> tuple[str, str]:
-    """A column's name and its unit, from "w [mm]", "w (mm)", "w / mm", "w in mm" or "w_mm"."""
-    header = header.strip()
-    if match := re.fullmatch(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|/([^/]*))", header):
-        return match[1].strip(" _"), (match[2] or match[3] or match[4] or "").strip()
-    if (match := re.fullmatch(r"(.*)[_ ,]([^_ ,]+)", header)) and known_unit(match[2]) and plain(match[2]) != "in":
-        return match[1].removesuffix(" in").strip(" ,"), match[2]
-    return header, ""
 
 
 def column_variable(values: Real, unit: str) -> Variable:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import suggestion
-from ..units import format_value, parse_real, plain
-from .dialect import fail
-from .options import Options
+from ..core.errors import suggestion
+from ..core.units import format_value, parse_real, plain
+from ..tabular.dialect import fail
+from .options import DataOptions
 from .traces import KINDS, Export, Trace, Variable
 
 _AFFIX = "(?:scan|inc|incident|incidence|angle|ang|deg|i|in|0)"
@@ -25,7 +25,7 @@ def could_be_angle(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in _ANGLES.values())
 
 
-def add_outside_variables(export: Export, in_name: dict[str, Variable], options: Options) -> None:
+def add_outside_variables(export: Export, in_name: dict[str, Variable], options: DataOptions) -> None:
     """Adds the values in the file's name and the job's `parameters`, and drops what the job ignores."""
     outside = [(name, v, "its name") for name, v in in_name.items() if name not in options.ignore]
     outside += [(name, variable, "the job") for name, variable in options.parameters.items()]
@@ -57,7 +57,7 @@ def _require_agreement(export: Export, name: str, own: Variable, other: Variable
         )
 
 
-def with_angles(trace: Trace, export: Export, options: Options) -> Trace:
+def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
     """With the variables theta and phi, in degrees. A waveguide has no theta."""
     variables = {name: variable for name, variable in trace.variables.items() if name not in _OF_THE_SOLVER}
     for key, pattern in _ANGLES.items():
@@ -120,7 +120,7 @@ def _missing(key: str, variables: dict[str, Variable], export: Export) -> np.nda
     return np.array(0.0)
 
 
-def selected(trace: Trace, options: Options, seen: dict[str, set[str]]) -> Trace:
+def selected(trace: Trace, options: DataOptions, seen: dict[str, set[str]]) -> Trace:
     """The points that `select` and `band` keep. `seen` gathers the values on offer, for a message."""
     keep = np.ones(len(trace.value), bool)
     if options.band:

@@ -4,7 +4,7 @@ import os
 from importlib.resources import files
 from pathlib import Path
 
-from ..errors import InputError, suggestion
+from ..core.errors import InputError, suggestion
 
 
 def example_names() -> list[str]:

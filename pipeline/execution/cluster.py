@@ -9,9 +9,9 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, RunError
-from ..processes import children_deaf_to_ctrl_c, main_not_imported_again
-from .workers import Crew, Needs, worker_wait
+from ..core.errors import InputError, RunError
+from ..core.processes import children_deaf_to_ctrl_c, main_not_imported_again
+from .workers import CheckedWorkers, Needs, worker_wait
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -49,7 +49,7 @@ def connect(
             log.setLevel(logging.CRITICAL)
         if scheduler:
             with _joined(scheduler) as client:
-                Crew(client, scheduler, Needs())
+                CheckedWorkers(client, scheduler, Needs())
                 yield client
             return
 

@@ -3,14 +3,14 @@
 import os
 from contextlib import closing
 
-from ..errors import InputError, RunError
-from ..jobs.kept import kept_job
+from ..core.errors import InputError, RunError
+from ..core.summary import Summary
+from ..core.units import counted
+from ..jobs.stored_job import stored_job
 from ..stores.attributes import read_attributes, read_root
 from ..stores.folder import RUN, Folder, open_folder
 from ..stores.integrity import Fault, check_tasks, layout_faults
 from ..stores.reading import progress as tasks_done
-from ..summary import Summary
-from ..units import counted
 from .cluster import check_cluster_options
 from .run import Progress, Run
 
@@ -59,7 +59,7 @@ def verify(
 
     try:
         damaged = {fault.task for fault in faults if fault.task}
-        stages = Run(kept_job(folder.location, attributes, job), workers, scheduler, progress=progress, redo=damaged)
+        stages = Run(stored_job(folder.location, attributes, job), workers, scheduler, progress=progress, redo=damaged)
         with closing(stages):
             stages.all()
     except InputError as error:

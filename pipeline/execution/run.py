@@ -9,7 +9,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
+from ..core.summary import Summary
+from ..core.units import format_bytes
 from ..jobs.file import read_job
 from ..jobs.job import Job, Stage
 from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, update_attributes
@@ -18,11 +20,9 @@ from ..stores.folder import CLAIMS, LOCK, RUN, Folder, open_folder, relative_to_
 from ..stores.integrity import arrays_of, file_shape, layout_faults, tally
 from ..stores.layout import write_layout
 from ..stores.ledger import Record, count_records, forget, read_records, tasks_left
-from ..summary import Summary
-from ..units import format_bytes
 from .cluster import check_cluster_options, connect
 from .tasks import run_tasks
-from .workers import Crew, Needs
+from .workers import CheckedWorkers, Needs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -106,7 +106,7 @@ class Run:
         with self._cluster() if self._scheduler else ExitStack() as client:
             self._take()
             self._action = self.inspect()  # another run may have got further before the lock was ours
-            self._crew(client)
+            self._checked_workers(client)
         with write_errors(self.folder):
             if self._action in ("create", "replace"):
                 clear(self.folder)
@@ -119,7 +119,7 @@ class Run:
         if self._action == "nothing":
             return
         with ExitStack() as stack:
-            client = crew = None
+            client = checked = None
             for stage in self.job.stages():
                 if not (left := tasks_left(self.folder, stage.name, stage.count)):
                     continue
@@ -127,8 +127,8 @@ class Run:
                 self._progress(stage.name, done, stage.count)
                 if client is None:
                     client = stack.enter_context(self._cluster())
-                    crew = self._crew(client)
-                with closing(run_tasks(client, crew, self._needs, stage, left)) as ends:
+                    checked = self._checked_workers(client)
+                with closing(run_tasks(client, checked, self._needs, stage, left)) as ends:
                     for ended in ends:
                         done, self.computed = done + ended, self.computed + ended
                         self._progress(stage.name, done, stage.count)
@@ -171,8 +171,8 @@ class Run:
         with connect(self._workers, self._scheduler, self.job.seconds, self.job.threads) as client:
             yield client
 
-    def _crew(self, client: Any) -> Crew | None:
-        return Crew(client, self._scheduler, self._needs) if self._scheduler else None
+    def _checked_workers(self, client: Any) -> CheckedWorkers | None:
+        return CheckedWorkers(client, self._scheduler, self._needs) if self._scheduler else None
 
     def _take(self) -> None:
         """Locks the store, and lets the tasks of this run, and of no earlier one, write to it."""

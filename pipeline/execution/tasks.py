@@ -9,11 +9,11 @@ from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-from ..errors import RunError
+from ..core.errors import RunError
 from ..jobs.job import Stage
 from ..stores.folder import Folder, open_folder, write_errors
 from ..stores.ledger import Record, write_record
-from .workers import Crew, Needs
+from .workers import CheckedWorkers, Needs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,11 +31,11 @@ def run_task(work: Callable[[Folder, Any], Record], needs: Needs, stage: str, in
 
 
 def run_tasks(
-    client: "Client", crew: Crew | None, needs: Needs, stage: Stage, indices: Iterable[int]
+    client: "Client", checked: CheckedWorkers | None, needs: Needs, stage: Stage, indices: Iterable[int]
 ) -> Generator[int, None, None]:
     """Runs the tasks, and yields how many more have ended. Closing the generator cancels those in flight.
 
-    With no `crew`, the cluster is our own and every worker will do.
+    With no `checked`, the cluster is our own and every worker will do.
     """
     from distributed import wait
 
@@ -47,9 +47,9 @@ def run_tasks(
     work, allowed = None, None
     try:
         while True:
-            threads = crew.threads() if crew else client.nthreads()
-            if work is None or (crew and allowed != sorted(threads)):
-                allowed, name = sorted(threads) if crew else None, f"{stage.name}-{uuid.uuid4().hex}"
+            threads = checked.threads() if checked else client.nthreads()
+            if work is None or (checked and allowed != sorted(threads)):
+                allowed, name = sorted(threads) if checked else None, f"{stage.name}-{uuid.uuid4().hex}"
                 work = client.submit(pickle.loads, payload, key=f"load-{name}", workers=allowed)
                 stranded = [future for future, (_, able) in flying.items() if able and threads.keys().isdisjoint(able)]
                 if stranded:

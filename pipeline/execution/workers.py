@@ -16,11 +16,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
+from ..core.units import counted
 from ..stores.attributes import read_root
 from ..stores.credentials import without_credentials
 from ..stores.folder import open_folder
-from ..units import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -82,7 +82,7 @@ def _examine(wanted: str, needs: Needs) -> str | None:
     return None
 
 
-class Crew:
+class CheckedWorkers:
     """The workers that have passed `examine`. At the start every worker must; later, one that fails is left out."""
 
     def __init__(self, client: "Client", scheduler: str, needs: Needs) -> None:

@@ -10,8 +10,8 @@ from typing import Any, NoReturn, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ..errors import InputError, suggestion
-from ..text import read_text
+from ..core.errors import InputError, suggestion
+from ..core.text import read_text
 
 JOB_SIZE_LIMIT = 10_000_000
 

@@ -27,10 +27,10 @@ class JobFile:
     def load(self) -> "Job":
         """Reads what the job names, and checks every value."""
         if self.sections.extract:
-            from ..extraction.job import ExtractionJob
+            from ..kinds.extraction.job import ExtractionJob
 
             return ExtractionJob(self)
-        from ..sweeps.job import SweepJob
+        from ..kinds.sweep.job import SweepJob
 
         return SweepJob(self)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .axes import Axis
+from ..core.axes import Axis
 from .document import Place, validated
 from .laws import Law, Material, Surroundings
 from .schema import MediaSection, MediumSection

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...solver.media import C0, wavenumber
-from ..errors import suggestion
-from ..units import format_value, parse_real
-from .axes import Axis, parse_axis, require_positive
+from ..core.axes import Axis
+from ..core.errors import suggestion
+from ..core.units import format_value, parse_real
+from .axes import parse_axis, require_positive
 from .document import Place
 from .laws import Law
 from .tables import component_table

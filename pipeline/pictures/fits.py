@@ -11,13 +11,13 @@ from ...solver.arrays import Flags, Real
 from ...solver.incidence import DIRECTIONS
 from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.units import format_value
 from ..results.fit_quantities import FLAGS, stored
 from ..results.names import find_quantity
 from ..results.picking import Ruler
 from ..results.quantities import FORMS, Quantity
 from ..results.selection import At, Selection, pick_on
-from ..units import format_value
 from .fields import Given, broken_at_wraps
 from .scales import Scale, engineering, titled
 

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ...solver.media import refractive_index
 from ...solver.polarization import BASES
-from ..errors import InputError, suggestion
+from ..core.errors import InputError, suggestion
+from ..core.units import counted
 from ..results.block import Block
 from ..results.cautions import caution
 from ..results.names import find_quantity, of_sweep
@@ -24,7 +25,6 @@ from ..results.quantities import FORMS, Quantity, in_form
 from ..results.selection import At, Selection, select
 from ..results.store import Location, Store, tell
 from ..results.sweep_quantities import POWERS
-from ..units import counted
 from .fields import Given, draw_disc, draw_lines, draw_map
 from .fits import SAMPLE_AXES, Compared, draw_comparison, draw_component, shade_flags
 from .scales import Scale

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..units import format_bytes
+from ..core.errors import InputError
+from ..core.units import format_bytes
 from .output import require_room
 from .quantities import Quantity
 from .selection import Selection

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .cautions import caution
 from .containers import write_matlab, write_netcdf
 from .fit_quantities import stored

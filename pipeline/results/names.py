@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import InputError, suggestion
+from ..core.errors import InputError, suggestion
 from . import fit_quantities, sweep_quantities
 from .quantities import Quantity
 from .store import Store

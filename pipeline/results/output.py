@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..units import format_bytes
+from ..core.errors import InputError
+from ..core.units import format_bytes
 from .store import Store
 
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Indices
 from ...solver.media import C0
-from ..errors import suggestion
-from ..units import format_span, format_value, parse_complex, parse_real
+from ..core.errors import suggestion
+from ..core.units import format_span, format_value, parse_complex, parse_real
 from .store import Store, tell
 
 Pick = range | Indices  # ascending, and never empty

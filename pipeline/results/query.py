@@ -21,7 +21,7 @@ _MOST_TASKS, _TASK_POINTS = 20_000, 1 << 20
 
 
 @dataclass(frozen=True)
-class _Source:
+class _LazyQuantity:
     """What `dask.array.from_array` slices."""
 
     selection: Selection
@@ -77,7 +77,7 @@ def query(store: Location, quantity: str, at: At | None = None) -> "xr.DataArray
     dims, shape, dtype = selection.dims(found), selection.shape(found), np.dtype(found.dtype)
     edges = _task_edges(selection)
     chunks = [tuple(b - a for a, b in pairwise(edges.get(dim, [0, selection.length(dim)]))) for dim in dims]
-    source = _Source(selection, found, shape, dtype, len(shape))
+    source = _LazyQuantity(selection, found, shape, dtype, len(shape))
     values = da.from_array(source, tuple(chunks), name=False, fancy=False, meta=np.empty((0,) * len(shape), dtype))
     coords = {dim: (dim, selection.values(dim), unit_attributes(selection.store.unit(dim))) for dim in dims}
     attributes = {"long_name": found.label, "units": found.unit or "1"}

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Indices, Real
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
+from ..core.units import counted
 from ..execution.cluster import check_cluster_options, connect
-from ..execution.workers import Crew, Needs
-from ..units import counted
+from ..execution.workers import CheckedWorkers, Needs
 from .names import find_quantity
 from .quantities import Quantity
 from .query import ask, unit_attributes
@@ -34,30 +34,30 @@ _PER_THREAD = 3  # tasks in flight
 _LOOK_AGAIN = 5.0  # seconds between looks at who has joined or left
 
 
-class Found(NamedTuple):
+class Ranked(NamedTuple):
     """Scores, of which the lowest is best, and the flat position in the selection at which each is reached."""
 
     score: Real
     position: Indices
     unranked: int = 0
 
-    def best(self, count: int) -> "Found":
+    def best(self, count: int) -> "Ranked":
         """Ties go to the earlier position, however the work was cut."""
         known = ~np.isnan(self.score)
         score, position = self.score[known], self.position[known]
         near = score <= np.partition(score, count - 1)[count - 1] if len(score) > count else slice(None)
         order = np.lexsort((position[near], score[near]))[:count]
-        return Found(score[near][order], position[near][order], self.unranked + int((~known).sum()))
+        return Ranked(score[near][order], position[near][order], self.unranked + int((~known).sum()))
 
-    def join(self, other: "Found") -> "Found":
+    def join(self, other: "Ranked") -> "Ranked":
         score, position = np.concatenate([self.score, other.score]), np.concatenate([self.position, other.position])
-        return Found(score, position, self.unranked + other.unranked)
+        return Ranked(score, position, self.unranked + other.unranked)
 
-    def worse(self, other: "Found") -> "Found":
+    def worse(self, other: "Ranked") -> "Ranked":
         """Candidate by candidate. An unknown value makes the worst case unknown."""
         tied = (other.score == self.score) & (other.position < self.position)
         take = (other.score > self.score) | np.isnan(other.score) | tied
-        return Found(np.where(take, other.score, self.score), np.where(take, other.position, self.position))
+        return Ranked(np.where(take, other.score, self.score), np.where(take, other.position, self.position))
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ class _Scan:
     count: int
     is_whole: bool
 
-    def __call__(self, region: Region) -> Found:
+    def __call__(self, region: Region) -> Ranked:
         dims = self.selection.dims(self.quantity)
         values = self.sign * self.selection.part(region).read(self.quantity)[0].astype(float, copy=False)
         order = sorted(range(len(dims)), key=lambda i: dims[i] in self.over)
         turned = values.transpose(order)
         table = turned.reshape(-1, math.prod(values.shape[i] for i in order if dims[i] in self.over))
         flat = np.arange(len(table)) * table.shape[1] + table.argmax(axis=1)  # argmax takes NaN for the largest
-        found = Found(table.ravel()[flat], flat)
+        found = Ranked(table.ravel()[flat], flat)
         if self.is_whole:
             found = found.best(self.count)
         local = dict(zip(order, np.unravel_index(found.position, turned.shape), strict=True))
@@ -86,7 +86,9 @@ class _Scan:
         return found._replace(position=np.asarray(np.ravel_multi_index(index, self.selection.shape(self.quantity))))
 
 
-def _streamed(client: "Client", crew: Crew | None, scan: _Scan, regions: Iterator[Region]) -> Iterator[Found]:
+def _streamed(
+    client: "Client", checked: CheckedWorkers | None, scan: _Scan, regions: Iterator[Region]
+) -> Iterator[Ranked]:
     """Results in order, with a few tasks in flight, so that neither graph nor results grow with the store."""
     from distributed import KilledWorker
 
@@ -97,9 +99,9 @@ def _streamed(client: "Client", crew: Crew | None, scan: _Scan, regions: Iterato
         return region, client.submit(operator.call, work, region, key=f"search-{uuid.uuid4().hex}", workers=allowed)
 
     while True:
-        threads = crew.threads() if crew else client.nthreads()
-        if work is None or (crew and allowed != sorted(threads)):
-            allowed = sorted(threads) if crew else None
+        threads = checked.threads() if checked else client.nthreads()
+        if work is None or (checked and allowed != sorted(threads)):
+            allowed = sorted(threads) if checked else None
             # It stays pickled on its way, so the scheduler needs no metasweep.
             work = client.submit(pickle.loads, pickle.dumps(scan), pure=False, workers=allowed)
             flying = deque(submit(region) for region, _ in flying)  # these may be tied to workers that have left
@@ -118,9 +120,9 @@ def _streamed(client: "Client", crew: Crew | None, scan: _Scan, regions: Iterato
         yield found
 
 
-def _ranked(results: Iterable[Found], pieces: int, count: int) -> Found:
+def _ranked(results: Iterable[Ranked], pieces: int, count: int) -> Ranked:
     """Each run of `pieces` results is of the same candidates."""
-    best = worst = Found(np.empty(0), np.empty(0, np.int64))
+    best = worst = Ranked(np.empty(0), np.empty(0, np.int64))
     for i, found in enumerate(results):
         worst = worst.worse(found) if i % pieces else found
         if (i + 1) % pieces == 0:
@@ -175,8 +177,8 @@ def rank(
     else:
         with connect(workers, scheduler, tasks * _TASK_POINTS * _SECONDS_PER_POINT, threads=2) as client:
             needs = Needs(sources={opened.location: opened.attributes["fingerprint"]})
-            crew = Crew(client, scheduler, needs) if scheduler else None
-            best = _ranked(_streamed(client, crew, scan, regions_of(edges)), pieces, count)
+            checked = CheckedWorkers(client, scheduler, needs) if scheduler else None
+            best = _ranked(_streamed(client, checked, scan, regions_of(edges)), pieces, count)
 
     why = "at a pole, where no wave arrives or leaves, or where nothing is computed or fitted"
     if not len(best.score):

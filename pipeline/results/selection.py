@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.media import C0
-from ..errors import InputError, suggestion
-from ..units import format_span, format_value
+from ..core.errors import InputError, suggestion
+from ..core.units import format_span, format_value
 from .block import Block
 from .picking import Pick, Ruler, as_pick, coordinates, cuts
 from .quantities import Quantity

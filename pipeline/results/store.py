@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import RunError
+from ..core.errors import RunError
 from ..jobs.laws import Surroundings
 from ..stores.attributes import read_attributes
 from ..stores.chunks import chunk_key

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.media import C0
-from ..units import format_value
+from ..core.units import format_value
 from .quantities import Quantity
 from .search import Ranking
 from .selection import Selection

@@ -18,9 +18,9 @@ import numpy as np
 from ...solver.arrays import Complex, Real
 from ...solver.incidence import DIRECTIONS, Incidence
 from ...solver.media import refractive_index
-from ..errors import InputError
-from ..jobs.axes import Axis
-from ..units import counted
+from ..core.axes import Axis
+from ..core.errors import InputError
+from ..core.units import counted
 from .block import Block
 from .fit_quantities import stored
 from .output import replacing
@@ -28,7 +28,7 @@ from .selection import At, Selection, select
 from .store import Store, tell
 
 if TYPE_CHECKING:
-    from ..sweeps.model import Model
+    from ..kinds.sweep.structure import Structure
 
 _MOST_FILES = 2000
 _PORTS = ("Zmin", 1), ("Zmin", 2), ("Zmax", 1), ("Zmax", 2)  # mode 1 is TE
@@ -41,13 +41,13 @@ class _Solver:
         self._store = store
 
     @cached_property
-    def _model(self) -> "Model":
-        from ..jobs.kept import kept_job
-        from ..sweeps.job import SweepJob
+    def _model(self) -> "Structure":
+        from ..jobs.stored_job import stored_job
+        from ..kinds.sweep.job import SweepJob
 
         store = self._store
         with suppress(InputError):
-            if isinstance(job := kept_job(store.location, store.attributes), SweepJob):
+            if isinstance(job := stored_job(store.location, store.attributes), SweepJob):
                 return job.model
         raise InputError(
             f"{store.location}: a Touchstone file needs light from both sides at one tangential wavevector. The store "

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
 from .folder import RUN, Folder
 
 FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
 from .credentials import check_url
 
 RUN = "_run"  # the subgroup that holds the lock and the record of finished tasks

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..jobs.axes import Axis
+from ..core.axes import Axis
 from .folder import RUN, Folder
 
 _COORDINATE_CHUNK = 1 << 18
 
 
 @dataclass(frozen=True)
-class Variable:
+class StoredArray:
     """An array that tasks fill. Until then it reads as NaN, or as false."""
 
     dims: tuple[str, ...]
@@ -33,12 +33,8 @@ class Variable:
 @dataclass(frozen=True)
 class Layout:
     axes: Sequence[Axis]
-    variables: Mapping[str, Variable]
+    variables: Mapping[str, StoredArray]
     attributes: Mapping[str, Any]
-
-
-def labels(name: str, values: Sequence[str]) -> Axis:
-    return Axis(name, "", tuple(values), len(values))
 
 
 def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) -> None:
@@ -51,7 +47,7 @@ def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) 
     group = zarr.create_group(memory, attributes={**attributes, **layout.attributes})
     lengths = {axis.name: axis.length for axis in layout.axes}
 
-    def create(name: str, variable: Variable) -> Any:
+    def create(name: str, variable: StoredArray) -> Any:
         return group.create_array(
             name,
             shape=tuple(lengths[dim] for dim in variable.dims),
@@ -70,7 +66,7 @@ def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) 
     for axis in layout.axes:
         dtype = {str: "str", complex: "complex128", int: "int64"}.get(type(axis.values[0]), "float64")
         step = min(axis.length, _COORDINATE_CHUNK)
-        array = create(axis.name, Variable((axis.name,), dtype, (step,), {"units": axis.unit} if axis.unit else {}))
+        array = create(axis.name, StoredArray((axis.name,), dtype, (step,), {"units": axis.unit} if axis.unit else {}))
         for start in range(0, axis.length, step):
             array[start : start + step] = axis.take(slice(start, start + step))
             key = f"{axis.name}/c/{start // step}"

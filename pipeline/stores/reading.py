@@ -5,9 +5,9 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..errors import RunError
-from ..summary import Summary
-from ..units import counted, format_bytes, format_span
+from ..core.errors import RunError
+from ..core.summary import Summary
+from ..core.units import counted, format_bytes, format_span
 from .attributes import read_attributes, read_root
 from .folder import Folder, open_folder
 from .integrity import layout_faults, tally

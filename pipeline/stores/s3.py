@@ -12,7 +12,7 @@ from email.utils import parsedate_to_datetime
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError, RunError
+from ..core.errors import InputError, RunError
 from .credentials import without_credentials
 from .folder import LOCK, BusyError, Folder, NewFile
 

@@ -7,7 +7,7 @@ import pytest
 from exports import BAND, C0, PORTS, assert_sheet, cst_comments, matrix, read, touchstone, write
 from support import close
 
-from metasweep.pipeline.errors import InputError
+from metasweep.pipeline.core.errors import InputError
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from exports import C0, write
 from support import close
 
-from metasweep.pipeline.errors import InputError
+from metasweep.pipeline.core.errors import InputError
 from metasweep.pipeline.jobs.document import Place
 from metasweep.pipeline.jobs.tables import component_table, index_table
 

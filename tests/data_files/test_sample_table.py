@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from exports import C0, LAYOUTS, assert_sheet, cst_comments, known_chi, matrix, read, touchstone, write
 
-from metasweep.pipeline.data.files import SIZE_LIMIT
+from metasweep.pipeline.tabular.files import SIZE_LIMIT
 
 HEADER = "frequency_hz,theta_deg,phi_deg,direction,coefficient,pol_out,pol_in,re,im"
 ROWS = "8.665e9,45,0,forward,T,TM,TM,0.41,-0.47\n9e9,10,90,backward,R,LCP,TE,0.1,0.2\n"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from exports import LAYOUTS, matrix, read, write
 
-from metasweep.pipeline.errors import InputError
+from metasweep.pipeline.core.errors import InputError
 from metasweep.pipeline.jobs.document import Place
 from metasweep.pipeline.jobs.tables import component_table, index_table
 

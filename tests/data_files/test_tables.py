@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from exports import BAND, C0, LAYOUTS, assert_sheet, matrix, read, table, write
 
-from metasweep.pipeline.errors import InputError
+from metasweep.pipeline.core.errors import InputError
 
 S = matrix()
 R, T = matrix(phi=0)[:, 0, 0], matrix(phi=0)[:, 2, 0]

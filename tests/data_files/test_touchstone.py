@@ -3,7 +3,7 @@ import pytest
 from exports import BAND, PORTS, assert_sheet, cst_comments, matrix, pair, read, touchstone, write
 from support import close
 
-from metasweep.pipeline.errors import InputError
+from metasweep.pipeline.core.errors import InputError
 
 S = matrix()
 TE = matrix(phi=0)[:, ::2, ::2]

@@ -10,7 +10,7 @@ from support import FREQUENCY, K0, L_SHAPE, SPLIT_RING, ZIGZAG, close, random_co
 from synthetic import PAPER_SAMPLES, complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import check, run
-from metasweep.pipeline.extraction import job as extraction_job
+from metasweep.pipeline.kinds.extraction import job as extraction_job
 from metasweep.solver import Medium, scatter
 from metasweep.solver.components import tensor
 from metasweep.solver.media import wavenumber

@@ -9,9 +9,9 @@ from support import close, random_complex, refused, stored
 from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import example, run
+from metasweep.pipeline.core.units import parse_complex
 from metasweep.pipeline.data.sources import read_data
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.units import parse_complex
 from metasweep.solver import scatter
 from metasweep.solver.components import tensor
 

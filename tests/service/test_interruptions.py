@@ -19,8 +19,8 @@ from metasweep.pipeline import RunError, open_store, run
 from metasweep.pipeline.execution import run as runner
 from metasweep.pipeline.execution.tasks import run_task
 from metasweep.pipeline.jobs.file import read_job
+from metasweep.pipeline.kinds.sweep import plan
 from metasweep.pipeline.stores.reading import StoreWarning
-from metasweep.pipeline.sweeps import plan
 
 
 def held_run(processes, path, *options):

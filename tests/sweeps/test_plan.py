@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from metasweep.pipeline.sweeps.plan import CHUNK_POINTS, Plan
+from metasweep.pipeline.kinds.sweep.plan import CHUNK_POINTS, Plan
 
 
 @given(

@@ -5,20 +5,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....solver.arrays import Real
-from ...errors import suggestion
+from ...core.errors import suggestion
+from ...core.units import plain
 from ...jobs.document import Place
-from ...units import plain
-from ..grid import Grid
+from ...tabular.column_names import known_unit, split_unit, variable_name
+from ...tabular.grid import Grid
 from ..headers import Heading, coefficient_ports, parse_heading
-from ..options import Options
-from ..traces import Variable, column_variable, known_unit, split_unit, variable_name
+from ..options import DataOptions
+from ..traces import Variable, column_variable
 
 _PARTS = {"re": "re", "im": "im", "mag": "mag", "db": "db", "power": "power"}
 _PARTS |= {"phase": "phase", "phase_deg": "deg", "phase_rad": "rad", "value": "", "std": "std"}
 
 
 @dataclass
-class Layout:
+class ColumnLayout:
     band: tuple[int, str] | None = None  # the column of frequencies or wavelengths, and its unit if the job gives one
     entries: list[tuple[int, Heading]] = field(default_factory=list)
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -26,8 +27,8 @@ class Layout:
     taken: set[int] = field(default_factory=set)
 
 
-def mapped_layout(grid: Grid, options: Options) -> Layout:
-    layout = Layout()
+def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
+    layout = ColumnLayout()
 
     def column(written: Any, place: Place) -> int:
         if (found := _find(grid, written, place)) in layout.taken and place.keys[-1] != "std":

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from ....solver.arrays import Flags, Real
-from ..dialect import fail
-from ..distinct import row_codes
-from ..frequencies import column_frequencies, is_band
-from ..grid import Grid
+from ...tabular.column_names import column_frequencies, is_band, known_unit, split_unit, variable_name
+from ...tabular.dialect import fail
+from ...tabular.distinct import row_codes
+from ...tabular.grid import Grid
 from ..headers import Heading, parse_heading
-from ..options import Options
+from ..options import DataOptions
 from ..settings import swept_variables
-from ..traces import Curve, Export, Trace, Variable, known_unit, parameter_list, split_unit, variable_name
-from .column_map import Layout, mapped_layout
+from ..traces import Curve, Export, Trace, Variable, parameter_list
+from .column_map import ColumnLayout, mapped_layout
 
 
-def read(grid: Grid, options: Options) -> Export:
-    layout = mapped_layout(grid, options) if options.columns is not None else Layout()
+def read(grid: Grid, options: DataOptions) -> Export:
+    layout = mapped_layout(grid, options) if options.columns is not None else ColumnLayout()
     if not layout.entries:
         layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
     if not layout.entries:  # a file for each entry, which is named after it
@@ -89,7 +89,7 @@ def read(grid: Grid, options: Options) -> Export:
     return export
 
 
-def _frequencies(grid: Grid, layout: Layout, bands: list[int], options: Options) -> Real | None:
+def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: DataOptions) -> Real | None:
     """None where each header has its own, as in a report over the angle."""
     if layout.band is None:
         if not bands:

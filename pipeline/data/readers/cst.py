@@ -7,12 +7,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..dialect import Excerpt, fail, is_comment, is_empty, typed
-from ..frequencies import column_frequencies
-from ..grid import Grid, read_grid
+from ...tabular.column_names import column_frequencies, known_unit, split_unit
+from ...tabular.dialect import Excerpt, fail, is_comment, is_empty, typed
+from ...tabular.grid import Grid, read_grid
 from ..headers import parse_heading
-from ..options import Options
-from ..traces import Curve, Export, Trace, Variable, known_unit, parameter_list, split_unit
+from ..options import DataOptions
+from ..traces import Curve, Export, Trace, Variable, parameter_list
 
 _DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
 
@@ -34,7 +34,7 @@ def recognizes(whole: Excerpt) -> bool:
     return len(block.names) > 1 and "/" in block.names[0] and any(map(parse_heading, block.names[1:]))
 
 
-def read(whole: Excerpt, options: Options) -> Export:
+def read(whole: Excerpt, options: DataOptions) -> Export:
     blocks: list[_Block] = []
     line, offset = 2, 0
     lists: dict[str, dict[str, Variable]] = {}
@@ -82,7 +82,7 @@ def _block(text: str, dashes: int, line: int, lists: dict[str, dict[str, Variabl
     return _Block(start, range(first, line + 1), header_line, names, lists[listed])
 
 
-def _read_run(grid: Grid, run: list[_Block], export: Export, options: Options) -> None:
+def _read_run(grid: Grid, run: list[_Block], export: Export, options: DataOptions) -> None:
     names = run[0].names
     if len(names) > len(grid.columns) or not all(np.isnan(extra).all() for extra in grid.columns[len(names) :]):
         fail(
@@ -114,7 +114,7 @@ def is_bare_entry(grid: Grid) -> bool:
     return not any(grid.header) and "," in grid.path.stem and parse_heading(grid.path.stem) is not None
 
 
-def read_bare_entry(grid: Grid, options: Options) -> Export:
+def read_bare_entry(grid: Grid, options: DataOptions) -> Export:
     heading = parse_heading(grid.path.stem)
     assert heading
     if len(grid.columns) not in (3, 5):  # the last two of five are the reference impedance

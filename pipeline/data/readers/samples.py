@@ -8,12 +8,12 @@ from ....solver.arrays import Indices
 from ....solver.incidence import DIRECTIONS
 from ....solver.polarization import POLARIZATIONS
 from ....solver.samples import COEFFICIENTS
-from ...errors import suggestion
-from ..frequencies import column_frequencies
-from ..grid import Grid
-from ..options import Options
+from ...core.errors import suggestion
+from ...tabular.column_names import column_frequencies, known_unit, split_unit, variable_name
+from ...tabular.grid import Grid
+from ..options import DataOptions
 from ..settings import swept_variables
-from ..traces import Export, Trace, column_variable, known_unit, split_unit, variable_name
+from ..traces import Export, Trace, column_variable
 
 COLUMNS = ("frequency_hz", "theta_deg", "phi_deg", "direction", "coefficient", "pol_out", "pol_in", "re", "im")
 _WORDS = {"direction": DIRECTIONS, "coefficient": COEFFICIENTS, "pol_out": POLARIZATIONS, "pol_in": POLARIZATIONS}
@@ -24,7 +24,7 @@ def recognizes(grid: Grid) -> bool:
     return len(names & set(_WORDS)) >= 2 or len(names & {*COLUMNS, "wavelength_nm"}) >= 5
 
 
-def read(grid: Grid, options: Options) -> Export:
+def read(grid: Grid, options: DataOptions) -> Export:
     columns: dict[str, int] = {}
     units: dict[str, str] = {}
     for i, written in enumerate(grid.header):

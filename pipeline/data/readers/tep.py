@@ -5,9 +5,9 @@ from array import array
 
 import numpy as np
 
-from ...units import parse_real, unit_size
-from ..decimals import require_whole_ending
-from ..dialect import Excerpt, fail
+from ...core.units import parse_real, unit_size
+from ...tabular.decimals import require_whole_ending
+from ...tabular.dialect import Excerpt, fail
 from ..traces import Export, Trace, Variable
 
 _KEYWORD = re.compile(r'[\s"]*\[(\w+)\](.*)')

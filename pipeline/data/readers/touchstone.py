@@ -14,9 +14,10 @@ import numpy as np
 
 from ....solver.arrays import Complex, Real
 from ....solver.media import C0, wavenumber
-from ..decimals import DecimalMarks, require_whole_ending
-from ..dialect import Excerpt, fail, is_number
-from ..traces import Export, Trace, Variable, known_unit, parameter_list, parse_variable, scaled, variable_name
+from ...tabular.column_names import known_unit, scaled, variable_name
+from ...tabular.decimals import DecimalMarks, require_whole_ending
+from ...tabular.dialect import Excerpt, fail, is_number
+from ..traces import Export, Trace, Variable, parameter_list, parse_variable
 from ..variables import could_be_angle
 
 PORT_LIMIT = 200

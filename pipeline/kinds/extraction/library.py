@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...solver.arrays import Flags, Indices, Real
-from ...solver.incidence import DIRECTIONS
-from ...solver.polarization import POLARIZATIONS
-from ...solver.samples import COEFFICIENTS, Samples
-from ..jobs.axes import Axis
-from ..units import counted, format_value
+from ....solver.arrays import Flags, Indices, Real
+from ....solver.incidence import DIRECTIONS
+from ....solver.polarization import POLARIZATIONS
+from ....solver.samples import COEFFICIENTS, Samples
+from ...core.axes import Axis
+from ...core.units import counted, format_value
 
 _WIDE = 0.05  # repeats further apart than this disagree, unless their `std` allows it
 

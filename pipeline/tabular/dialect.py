@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 PREAMBLE_LIMIT = 2_000  # lines above the numbers

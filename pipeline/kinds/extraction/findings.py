@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Flags, Real
-from ...solver.fitting.branch import runs_backward_in_time
-from ...solver.fitting.planning import revealing_samples
-from ...solver.fitting.spatial import CHOICES
-from ...solver.fitting.trust import spectrum
-from ...solver.media import wavenumber
-from ..stores.ledger import Record
-from ..units import format_value
+from ....solver.arrays import Flags, Real
+from ....solver.fitting.branch import runs_backward_in_time
+from ....solver.fitting.planning import revealing_samples
+from ....solver.fitting.spatial import CHOICES
+from ....solver.fitting.trust import spectrum
+from ....solver.media import wavenumber
+from ...core.units import format_value
+from ...stores.ledger import Record
 from .band import Fitted
 from .fitting import Fitters
 from .library import Cell, sample_name

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stores.chunks import Shard, chunk_key
-from ..stores.folder import Folder
-from ..stores.ledger import Record
-from .model import Model
+from ...stores.chunks import Shard, chunk_key
+from ...stores.folder import Folder
+from ...stores.ledger import Record
 from .plan import Plan
+from .structure import Structure
 
 
 @dataclass(frozen=True)
 class SweepTask:
-    model: Model
+    model: Structure
     plan: Plan
     dtype: str
 

@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...solver.fitting.dipolar import Fitter
-from ...solver.fitting.spatial import folds
-from ..data.sources import read_data
-from ..jobs.axes import Axis
-from ..jobs.file import JobFile
-from ..jobs.job import Job, Stage
-from ..jobs.schema import ExtractSection
-from ..jobs.values import Values
-from ..stores.folder import Folder
-from ..stores.layout import Layout
-from ..stores.ledger import Record
-from ..units import counted, format_bytes
+from ....solver.fitting.dipolar import Fitter
+from ....solver.fitting.spatial import folds
+from ...core.axes import Axis
+from ...core.units import counted, format_bytes
+from ...data.sources import read_data
+from ...jobs.file import JobFile
+from ...jobs.job import Job, Stage
+from ...jobs.schema import ExtractSection
+from ...jobs.values import Values
+from ...stores.folder import Folder
+from ...stores.layout import Layout
+from ...stores.ledger import Record
 from .assembling import AssembleTask
 from .fitting import FitTask
 from .layout import RESERVED, extraction_layout

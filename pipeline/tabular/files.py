@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..text import decode, read_bytes
+from ..core.text import decode, read_bytes
+from . import workbook
 from .dialect import Excerpt, fail
-from .readers import workbook
 
 SIZE_LIMIT = 1_000_000_000
 

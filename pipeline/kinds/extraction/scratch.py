@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Real
-from ...solver.fitting.problem import Solution
-from ...solver.fitting.spatial import CHOICES, PolynomialFit
-from ...solver.samples import COLUMNS, Samples
-from ..errors import RunError
-from ..stores.chunks import read_checked, write_chunk
-from ..stores.folder import RUN, Folder
+from ....solver.arrays import Real
+from ....solver.fitting.problem import Solution
+from ....solver.fitting.spatial import CHOICES, PolynomialFit
+from ....solver.samples import COLUMNS, Samples
+from ...core.errors import RunError
+from ...stores.chunks import read_checked, write_chunk
+from ...stores.folder import RUN, Folder
 from .library import Band
 
 _SOLUTION = [column.name for column in fields(Solution)]

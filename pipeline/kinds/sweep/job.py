@@ -5,15 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...solver.polarization import BASES
-from ..jobs.document import choice
-from ..jobs.file import JobFile
-from ..jobs.job import Job, Stage
-from ..jobs.values import Values
-from ..stores.folder import Folder
-from ..stores.layout import Layout, Variable, labels
-from ..stores.ledger import Record
-from ..units import counted, format_bytes, format_value
+from ....solver.polarization import BASES
+from ...core.axes import labels
+from ...core.units import counted, format_bytes, format_value
+from ...jobs.document import choice
+from ...jobs.file import JobFile
+from ...jobs.job import Job, Stage
+from ...jobs.values import Values
+from ...stores.folder import Folder
+from ...stores.layout import Layout, StoredArray
+from ...stores.ledger import Record
 from .parsing import parse_model
 from .plan import Plan
 from .task import SweepTask
@@ -50,7 +51,7 @@ class SweepJob(Job):
         axes = [*self.model.axes, labels("pol_out", BASES["linear"]), labels("pol_in", BASES["linear"])]
         dims, chunks, shards = tuple(a.name for a in axes), (*self.plan.chunk, 2, 2), (*self.plan.shard, 2, 2)
         variables = {
-            name: Variable(dims, self.dtype, chunks, {"long_name": meaning}, shards)
+            name: StoredArray(dims, self.dtype, chunks, {"long_name": meaning}, shards)
             for name, meaning in (("T", "transmission"), ("R", "reflection"))
         }
         return Layout(axes, variables, {"media": self.model.media.model_dump(mode="json", exclude_defaults=True)})
@@ -59,7 +60,7 @@ class SweepJob(Job):
         return [Stage("sweep", self.plan.tasks, SweepTask(self.model, self.plan, self.dtype))]
 
     def warm_up(self) -> None:
-        from ...solver.compiled.cache import kernel
+        from ....solver.compiled.cache import kernel
 
         kernel()
 

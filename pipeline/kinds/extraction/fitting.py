@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...solver.arrays import Complex
-from ...solver.fitting.dipolar import Fitter
-from ...solver.fitting.spatial import CHOICES, PolynomialFit, PolynomialFitter, folds
-from ..stores.folder import Folder
-from ..stores.ledger import Record
+from ....solver.arrays import Complex
+from ....solver.fitting.dipolar import Fitter
+from ....solver.fitting.spatial import CHOICES, PolynomialFit, PolynomialFitter, folds
+from ...stores.folder import Folder
+from ...stores.ledger import Record
 from .library import Band
-from .options import Options
+from .options import FitOptions
 from .scratch import Found, write_found
 
 
 class Fitters:
     """All that one job's options call for, kept from one frequency to the next."""
 
-    def __init__(self, options: Options, frequencies: int) -> None:
+    def __init__(self, options: FitOptions, frequencies: int) -> None:
         self.options, self.dipolar = options, Fitter.of(options.unknowns, frequencies)
         order = options.spatial_order
         self.choices = [i for i, c in enumerate(CHOICES) if c[0] and (order == "auto" or c == (order, 0))]
@@ -58,7 +58,7 @@ class Fitters:
 
 @dataclass(frozen=True)
 class FitTask:
-    options: Options
+    options: FitOptions
     frequencies: int  # in the whole band
 
     def __call__(self, folder: Folder, argument: tuple[int, Band]) -> Record:

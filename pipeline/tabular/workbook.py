@@ -5,9 +5,9 @@ import warnings
 import zipfile
 from pathlib import Path
 
-from ...errors import InputError, suggestion
-from ...units import format_bytes, plain
-from ..dialect import fail
+from ..core.errors import InputError, suggestion
+from ..core.units import format_bytes, plain
+from .dialect import fail
 
 UNPACKED_LIMIT = 500_000_000
 ROW_LIMIT = 1_048_576  # Excel's own

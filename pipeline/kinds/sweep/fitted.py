@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Complex, Real
-from ...solver.fitting.branch import bounded, interpolation_weights, unbounded
-from ...solver.media import wavenumber
-from ...solver.sheet import Sheet, monomials
-from ..errors import InputError, RunError
-from ..jobs.axes import Axis
-from ..jobs.document import Place
-from ..jobs.laws import Point, Surroundings
-from ..jobs.values import Values
-from ..stores.attributes import read_attributes
-from ..stores.folder import open_folder
-from ..stores.reading import open_store
+from ....solver.arrays import Complex, Real
+from ....solver.fitting.branch import bounded, interpolation_weights, unbounded
+from ....solver.media import wavenumber
+from ....solver.sheet import Sheet, monomials
+from ...core.axes import Axis
+from ...core.errors import InputError, RunError
+from ...jobs.document import Place
+from ...jobs.laws import Point, Surroundings
+from ...jobs.values import Values
+from ...stores.attributes import read_attributes
+from ...stores.folder import open_folder
+from ...stores.reading import open_store
 
 _SAME = 1e-12  # frequencies this close are one, whether they came from a wavelength or not
 _FLAGS = {"identifiable": False, "ambiguous": True, "passive": False}  # and the value that is a warning

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from ...solver.arrays import Real
-from ...solver.fitting.spatial import CHOICES, as_polynomial
-from ...solver.media import wavenumber
-from ...solver.samples import Samples
-from ..stores.chunks import chunk_key, write_chunk
-from ..stores.folder import Folder
-from ..stores.layout import Variable
-from ..stores.ledger import Record
+from ....solver.arrays import Real
+from ....solver.fitting.spatial import CHOICES, as_polynomial
+from ....solver.media import wavenumber
+from ....solver.samples import Samples
+from ...stores.chunks import chunk_key, write_chunk
+from ...stores.folder import Folder
+from ...stores.layout import StoredArray
+from ...stores.ledger import Record
 from .band import Fitted, join_band
 from .findings import findings
 from .fitting import Fitters
 from .library import Band, Cell
-from .options import Options
+from .options import FitOptions
 from .scratch import read_found
 
 _SAMPLE_COLUMNS = ("theta", "phi", "direction", "coefficient", "pol_out", "pol_in", "value")
@@ -28,9 +28,9 @@ _SAMPLE_COLUMNS = ("theta", "phi", "direction", "coefficient", "pol_out", "pol_i
 
 @dataclass(frozen=True)
 class AssembleTask:
-    options: Options
+    options: FitOptions
     frequencies: Real
-    variables: dict[str, Variable]
+    variables: dict[str, StoredArray]
 
     def __call__(self, folder: Folder, argument: tuple[tuple[int, ...], str, range]) -> Record:
         """The argument is the cell's index and label, and its tasks of the first stage."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..stores.ledger import Record
-from ..units import counted
+from ...core.units import counted
+from ...stores.ledger import Record
 
 
 def summarize(records: Iterable[Record], automatic: bool) -> tuple[dict[str, str], list[str]]:

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...solver.arrays import Complex
-from ...solver.fitting.branch import follow
-from ...solver.fitting.problem import Solution
-from ...solver.fitting.spatial import PolynomialFit, choose
-from ...solver.media import wavenumber
+from ....solver.arrays import Complex
+from ....solver.fitting.branch import follow
+from ....solver.fitting.problem import Solution
+from ....solver.fitting.spatial import PolynomialFit, choose
+from ....solver.media import wavenumber
 from .fitting import Fitters
 from .library import Band
 from .scratch import Found

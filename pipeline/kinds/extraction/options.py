@@ -5,31 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import Medium
-from ...solver.arrays import Flags, Real
-from ...solver.components import COMPONENTS
-from ...solver.fitting.design import Setting
-from ...solver.incidence import DIRECTIONS
-from ...solver.media import refractive_index, wavenumber
-from ...solver.samples import COEFFICIENTS, Samples
-from ...solver.stack import Slab
-from ...solver.symmetry import OPERATIONS, Unknowns, allowed
-from ..errors import suggestion
-from ..jobs.axes import parse_axis
-from ..jobs.document import Place, choice
-from ..jobs.file import JobFile
-from ..jobs.laws import Material, Spacer, Surroundings
-from ..jobs.layers import each_layer, parse_spacer
-from ..jobs.media import parse_media
-from ..jobs.schema import ExtractSection
-from ..jobs.values import Values, metres_per_value
-from ..units import parse_complex
+from ....solver import Medium
+from ....solver.arrays import Flags, Real
+from ....solver.components import COMPONENTS
+from ....solver.fitting.design import Setting
+from ....solver.incidence import DIRECTIONS
+from ....solver.media import refractive_index, wavenumber
+from ....solver.samples import COEFFICIENTS, Samples
+from ....solver.stack import Slab
+from ....solver.symmetry import OPERATIONS, Unknowns, allowed
+from ...core.errors import suggestion
+from ...core.units import parse_complex
+from ...jobs.axes import parse_axis
+from ...jobs.document import Place, choice
+from ...jobs.file import JobFile
+from ...jobs.laws import Material, Spacer, Surroundings
+from ...jobs.layers import each_layer, parse_spacer
+from ...jobs.media import parse_media
+from ...jobs.schema import ExtractSection
+from ...jobs.values import Values, metres_per_value
 
 _SAME_ANGLE = 1e-4  # degrees
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     unknowns: Unknowns
     symmetry: tuple[str, ...]
     reciprocal: bool
@@ -56,7 +56,7 @@ class Options:
         )
 
 
-def parse_options(file: JobFile, section: ExtractSection, values: Values) -> Options:
+def parse_options(file: JobFile, section: ExtractSection, values: Values) -> FitOptions:
     place = file.root / "extract"
     listed = [section.symmetry] if isinstance(section.symmetry, str) else section.symmetry or []
     symmetry = tuple(choice(name, tuple(OPERATIONS), place / "symmetry", "symmetry") for name in listed)
@@ -77,7 +77,7 @@ def parse_options(file: JobFile, section: ExtractSection, values: Values) -> Opt
 
     order = section.spatial_order
     order = choice(str(order), ("0", "2", "4", "auto"), place / "spatial_order", "order")
-    return Options(
+    return FitOptions(
         unknowns, symmetry, section.reciprocal, order if order == "auto" else int(order), _surroundings(file, values)
     )
 

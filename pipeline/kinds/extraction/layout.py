@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from ...solver.components import COMPONENTS
-from ...solver.fitting.problem import MOST_SOLUTIONS
-from ...solver.fitting.spatial import FIELDS, term_name
-from ...solver.incidence import DIRECTIONS
-from ...solver.polarization import POLARIZATIONS
-from ...solver.samples import COEFFICIENTS
-from ...solver.sheet import monomials
-from ..jobs.axes import Axis
-from ..stores.layout import Layout, Variable, labels
-from .options import Options
+from ....solver.components import COMPONENTS
+from ....solver.fitting.problem import MOST_SOLUTIONS
+from ....solver.fitting.spatial import FIELDS, term_name
+from ....solver.incidence import DIRECTIONS
+from ....solver.polarization import POLARIZATIONS
+from ....solver.samples import COEFFICIENTS
+from ....solver.sheet import monomials
+from ...core.axes import Axis, labels
+from ...stores.layout import Layout, StoredArray
+from .options import FitOptions
 
 _FREQUENCIES_IN_A_CHUNK = 1024
 _METRES, _DEGREES = {"units": "m"}, {"units": "deg"}
@@ -56,7 +56,7 @@ RESERVED = {*_ALWAYS, *_SPATIAL, "frequency", "component", "solution", "sample",
 }
 
 
-def extraction_layout(options: Options, library: list[Axis], frequency: Axis, samples: int, kt_max: float) -> Layout:
+def extraction_layout(options: FitOptions, library: list[Axis], frequency: Axis, samples: int, kt_max: float) -> Layout:
     """`samples` is the most at any one frequency, and `kt_max` the widest illumination fitted."""
     inner = [labels("component", COMPONENTS), _numbered("solution", MOST_SOLUTIONS), _numbered("sample", samples)]
     if options.stored_order:
@@ -68,7 +68,7 @@ def extraction_layout(options: Options, library: list[Axis], frequency: Axis, sa
     variables = {}
     for name, (after, dtype, meaning, more) in (_ALWAYS | (_SPATIAL if options.stored_order else {})).items():
         dims = (*(axis.name for axis in library), "frequency", *after)
-        variables[name] = Variable(dims, dtype, tuple(chunk[dim] for dim in dims), {"long_name": meaning, **more})
+        variables[name] = StoredArray(dims, dtype, tuple(chunk[dim] for dim in dims), {"long_name": meaning, **more})
     attributes = {
         "media": options.media.model_dump(mode="json", exclude_defaults=True),
         "unknowns": options.unknowns.names,

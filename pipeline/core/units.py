@@ -14,6 +14,8 @@ UNITS: dict[str, dict[str, float]] = {
     "number": {},
 }
 
+STORED_UNITS = {"frequency": "Hz", "length": "m", "angle": "deg", "number": ""}
+
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _QUANTITY = re.compile(rf"\(?([+-]?{_REAL}(?:(?:[+-]{_REAL})?[ji](?!n))?)\)?([a-z°]*)")
 

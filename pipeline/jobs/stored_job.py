@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..stores.attributes import read_root
 from ..stores.folder import from_store, open_folder
 from .document import read_document
@@ -14,7 +14,7 @@ from .file import parse_job
 from .job import Job
 
 
-def kept_job(store: str, attributes: dict[str, Any], moved_to: str | os.PathLike[str] | None = None) -> Job:
+def stored_job(store: str, attributes: dict[str, Any], moved_to: str | os.PathLike[str] | None = None) -> Job:
     """The job as it was when the store was made, whatever has become of its file."""
     path = Path(moved_to or from_store(attributes["job_path"], store))
     with tempfile.TemporaryDirectory() as scratch:

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...solver.arrays import Complex, Real
-from ...solver.power import Balance, balance
-from ...solver.sheet import Sheet
-from ...solver.stack import Slab, StackedSheet, scatter_stack
-from ..jobs.axes import Axis
-from ..jobs.laws import Law, Point, Spacer, Surroundings, grid_point
+from ....solver.arrays import Complex, Real
+from ....solver.power import Balance, balance
+from ....solver.sheet import Sheet
+from ....solver.stack import Slab, StackedSheet, scatter_stack
+from ...core.axes import Axis
+from ...jobs.laws import Law, Point, Spacer, Surroundings, grid_point
 
 
 class SheetSource(Protocol):
@@ -27,7 +27,7 @@ class SheetLayer:
 
 
 @dataclass(frozen=True)
-class Model:
+class Structure:
     """`axes` is in the store's order: direction, the parameters, frequency, phi, and theta or kt."""
 
     axes: tuple[Axis, ...]
@@ -43,7 +43,7 @@ class Model:
 
     def solve(self, region: tuple[slice, ...], out: tuple[Complex, Complex]) -> Balance:
         """Fills T and R over a region that lies within one direction."""
-        from ...solver.compiled import scatter_compiled
+        from ....solver.compiled import scatter_compiled
 
         point = self.point(region)
         light = self.media.light(point)

@@ -9,10 +9,10 @@ import numpy as np
 from ...solver.components import COMPONENTS, partner
 from ...solver.fitting.resonances import Resonances, fit_resonances
 from ...solver.media import wavenumber
-from ..errors import InputError
-from ..results.selection import select
-from ..results.store import Store, tell
-from ..units import format_value
+from ..core.errors import InputError
+from ..core.units import format_value
+from .selection import select
+from .store import Store, tell
 
 _POOR = 0.05
 _DRUDE = 0.02  # a resonance this far below the band can't be told from none

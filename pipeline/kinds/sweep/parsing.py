@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solver.incidence import DIRECTIONS
-from ...solver.media import refractive_index
-from ..jobs.axes import Axis, check_listed, parse_axis, require_positive
-from ..jobs.document import Place, choice
-from ..jobs.file import JobFile
-from ..jobs.laws import Spacer, Surroundings
-from ..jobs.layers import each_layer, parse_spacer
-from ..jobs.media import parse_media
-from ..jobs.schema import SheetSection, SweepSection
-from ..jobs.sheets import parse_components
-from ..jobs.values import Values
-from ..stores.layout import labels
+from ....solver.incidence import DIRECTIONS
+from ....solver.media import refractive_index
+from ...core.axes import Axis, labels
+from ...jobs.axes import check_listed, parse_axis, require_positive
+from ...jobs.document import Place, choice
+from ...jobs.file import JobFile
+from ...jobs.laws import Spacer, Surroundings
+from ...jobs.layers import each_layer, parse_spacer
+from ...jobs.media import parse_media
+from ...jobs.schema import SheetSection, SweepSection
+from ...jobs.sheets import parse_components
+from ...jobs.values import Values
 from .fitted import FittedSheet, open_fit
-from .model import Model, SheetLayer, SheetSource
+from .structure import SheetLayer, SheetSource, Structure
 
 
-def parse_model(file: JobFile, values: Values) -> tuple[Model, list[FittedSheet]]:
+def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSheet]]:
     """The model, and the fits that it reads."""
     sections, root = file.sections, file.root
     sweep, place = sections.sweep or SweepSection(), root / "sweep"
@@ -47,7 +47,7 @@ def parse_model(file: JobFile, values: Values) -> tuple[Model, list[FittedSheet]
     direction, phi = _direction(sweep, place), parse_axis("phi", sweep.phi, place / "phi", "angle")
     if media.grounded and "backward" in direction.values:
         (place / "direction").fail('no light comes through the conductor at the back; keep "forward" alone')
-    model = Model((direction, *values.axes, frequency, phi, _angle(sweep, place)), media, tuple(layers))
+    model = Structure((direction, *values.axes, frequency, phi, _angle(sweep, place)), media, tuple(layers))
     _warn_of_wide_angles(model, fits, values)
     return model, fits
 
@@ -79,7 +79,7 @@ def _media_of_fit(file: JobFile, given: Surroundings, fit: FittedSheet, values: 
     return media
 
 
-def _warn_of_wide_angles(model: Model, fits: list[FittedSheet], values: Values) -> None:
+def _warn_of_wide_angles(model: Structure, fits: list[FittedSheet], values: Values) -> None:
     if not fits:
         return
     # The widest kt lies at an end of each axis, or near enough for a warning.

@@ -1,0 +1,1 @@
+"""Errors, units, text and axes, which every other part of the pipeline uses."""

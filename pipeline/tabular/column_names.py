@@ -1,0 +1,63 @@
+"""The name and the unit in a column's header, and the column's values in that unit."""
+
+import re
+
+import numpy as np
+
+from ...solver.arrays import Real
+from ...solver.media import C0
+from ..core.units import STORED_UNITS, UNITS, plain
+from .distinct import distinct
+from .grid import Grid
+
+_BAND = re.compile(r"(?:\w+_)?(?:freq|frequency|wavelength)|f|wl|lam|lambda|lambda0|lda0|λ")
+
+
+def variable_name(written: str) -> str:
+    """Lower-case letters, digits and underscores: a name for an axis, and for a key of the job."""
+    written = written.strip().lower().replace("θ", "theta").replace("φ", "phi").replace("ϕ", "phi")
+    name = re.sub(r"\W+", "_", written).strip("_")[:80]
+    return f"p_{name}" if name[:1].isdigit() else name
+
+
+def known_unit(unit: str) -> tuple[float, str] | None:
+    """The size of a unit, and the unit that it is stored in."""
+    for kind, stored in STORED_UNITS.items():
+        for name, size in UNITS[kind].items():
+            if plain(name) == plain(unit):
+                return size, stored
+    return None
+
+
+def scaled(values: Real, size: float) -> Real:
+    """Times the size of a unit, rounded so that 8.2 GHz is the same float as 8.2e9."""
+    if size == 1:
+        return values
+    different, codes = distinct(values)
+    return np.array([float(f"{value * size:.15g}") for value in different.tolist()])[codes]
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """A column's name and its unit, from "w [mm]", "w (mm)", "w / mm", "w in mm" or "w_mm"."""
+    header = header.strip()
+    if match := re.fullmatch(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|/([^/]*))", header):
+        return match[1].strip(" _"), (match[2] or match[3] or match[4] or "").strip()
+    if (match := re.fullmatch(r"(.*)[_ ,]([^_ ,]+)", header)) and known_unit(match[2]) and plain(match[2]) != "in":
+        return match[1].removesuffix(" in").strip(" ,"), match[2]
+    return header, ""
+
+
+def is_band(header: str) -> bool:
+    return bool(_BAND.fullmatch(variable_name(split_unit(header)[0])))
+
+
+def column_frequencies(grid: Grid, column: int, unit: str, name: str, fix: str = "") -> Real:
+    """In Hz, from frequencies or vacuum wavelengths: the unit says which."""
+    size, stored = known_unit(unit) or (1, "")
+    if stored not in ("Hz", "m"):
+        example = "wavelength_nm" if name == "wavelength" else "frequency_hz"
+        grid.fail(f"{grid.name(column)} has no unit of frequency or length; {fix or f'head it like {example}'}")
+    values = scaled(grid.reals(column), size)
+    if (wrong := ~np.isfinite(values) | (values < 0 if stored == "Hz" else values < 1e-30)).any():
+        grid.fail(f"the {name} must be positive and finite; correct or remove the row", int(wrong.argmax()))
+    return values if stored == "Hz" else C0 / values
