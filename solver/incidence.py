@@ -12,6 +12,10 @@ from .media import VACUUM, Medium, constants, cos_sin, outgoing_root, refractive
 
 DIRECTIONS = ("forward", "backward")
 
+# At grazing incidence both ends of a stack can reflect totally, and T is then 0/0. Taking this kz instead of 0 gives
+# the limit to about eight digits: a smaller one would magnify the rounding errors of the layers' matrices.
+GRAZING_KZ = 1e-8
+
 
 @dataclass(frozen=True)
 class Incidence:
@@ -63,6 +67,13 @@ class Incidence:
             lit_square = (n.real * cos) ** 2 + 1j * n.imag * (n + n.real)
             square = np.where(cos < 0.5, (eps * mu - lit_eps * lit_mu) + lit_square, square)
         return outgoing_root(square, mu)
+
+    def outer_kz(self, grounded: bool = False) -> tuple[Complex, Complex]:
+        """Return kz in the front and back half-spaces, kept at `GRAZING_KZ` or more where both reflect totally."""
+        front, back = self.kz(self.front), self.kz(self.back)
+        grazing = (np.abs(front) < GRAZING_KZ) & (grounded | (np.abs(back) < GRAZING_KZ))
+        front, back = (np.where(grazing, GRAZING_KZ * kz / np.abs(kz), kz) for kz in (front, back))
+        return front, back
 
     def at(self, shape: tuple[int, ...], points: tuple[NDArray[Any], ...]) -> "Incidence":
         """The listed points of the broadcast `shape`, as flat arrays."""

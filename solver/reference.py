@@ -4,13 +4,11 @@ import numpy as np
 
 from .arrays import Complex
 from .incidence import Incidence
+from .linear_systems import solve_or_nan
 from .media import wave_fields
-from .sheet import Sheet
+from .sheet import MatrixSheet, Sheet
 
 SIGMA = np.roll(np.eye(4), 2, axis=0)  # swaps E and g
-
-# An amplitude this large is the reciprocal of rounding error: the point is a pole.
-POLE = 1e13
 
 
 def waves(e: Complex, g: Complex) -> Complex:
@@ -19,8 +17,10 @@ def waves(e: Complex, g: Complex) -> Complex:
     return np.concatenate([e[..., None] * np.eye(2), g[..., None] * np.eye(2)], axis=-2)
 
 
-def scatter_numpy(sheet: Sheet, light: Incidence, matched: bool = False) -> tuple[Complex, Complex]:
+def scatter_numpy(sheet: Sheet | MatrixSheet, light: Incidence, matched: bool = False) -> tuple[Complex, Complex]:
     """T and R, each (..., 2, 2). If `matched`, the waves on both sides have unit impedance, as stacks need."""
+    if isinstance(sheet, MatrixSheet):
+        return sheet.blocks(light.sign)[:2] if matched else _scatter_matrix(sheet, light)
     e_lit, g_lit = wave_fields(light.lit, light.kz(light.lit))
     e_far, g_far = wave_fields(light.far, light.kz(light.far))
     if matched:
@@ -39,18 +39,17 @@ def scatter_numpy(sheet: Sheet, light: Incidence, matched: bool = False) -> tupl
     return amplitudes[..., :2, :], amplitudes[..., 2:, :] + np.diag([1, -1])
 
 
-def solve_or_nan(system: Complex, source: Complex) -> Complex:
-    """system⁻¹·source, with NaN for the points at a pole."""
-    with np.errstate(all="ignore"):
-        columns = 1 / np.abs(system).max(axis=-2, keepdims=True)
-        rows = 1 / np.abs(system * columns).max(axis=-1, keepdims=True)
-        system, source = rows * system * columns, rows * source
-        try:
-            solution = np.linalg.solve(system, source)
-        except np.linalg.LinAlgError:
-            regular = (np.abs(np.linalg.det(system)) > 0)[..., None, None]
-            solution = np.linalg.solve(np.where(regular, system, np.eye(system.shape[-1])), source)
-            solution = np.where(regular, solution, np.nan)
-        solution = solution * columns.mT
-        finite = np.abs(solution).max(axis=(-2, -1), keepdims=True) < POLE
-    return np.where(finite, solution, complex(np.nan, np.nan))
+def _scatter_matrix(sheet: MatrixSheet, light: Incidence) -> tuple[Complex, Complex]:
+    """Change the ports' impedances from 1 to those of the half-spaces.
+
+    With p = (e + g)/2 and q = (e − g)/2 from each half-space's unit waves, S = (p − M·q)⁻¹·(M·p − q).
+    """
+    front, back = (wave_fields(m, kz) for m, kz in zip((light.front, light.back), light.outer_kz(), strict=True))
+    e, g = (np.concatenate(np.broadcast_arrays(*pair), axis=-1)[..., None, :] for pair in zip(front, back, strict=True))
+    minus, plus = np.eye(4) - sheet.values, np.eye(4) + sheet.values
+    # Solving for S − 1 (TM) and S + 1 (TE) loses no digits at grazing incidence, where they vanish.
+    is_tm = np.array([True, False, True, False])
+    departure = solve_or_nan(minus * e + plus * g, np.where(is_tm, -2 * minus * e, 2 * plus * g))
+    T, R = MatrixSheet(departure + np.diag(np.where(is_tm, 1, -1))).blocks(light.sign)[:2]
+    shape = np.broadcast_shapes(sheet.shape, *(array.shape for array in light.arrays))
+    return np.broadcast_to(T, (*shape, 2, 2)).copy(), np.broadcast_to(R, (*shape, 2, 2)).copy()

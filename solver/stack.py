@@ -12,14 +12,12 @@ import numpy as np
 
 from .arrays import Complex, Real
 from .incidence import DIRECTIONS, Incidence
+from .linear_systems import POLE
 from .media import Medium, wave_fields
-from .reference import POLE
-from .sheet import Sheet
+from .reference import scatter_numpy
+from .sheet import MatrixSheet, Sheet
 
 Solver = Callable[[Sheet, Incidence, bool], tuple[Any, ...]]
-
-# At grazing incidence both ends can reflect totally, and T is 0/0. This kz balances rounding against the limit.
-_GRAZING_KZ = 1e-8
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,9 @@ class StackedSheet:
 
     blend: Iterable[tuple[Any, Sheet, Real]]
     rotation: Any = 0.0
+
+
+Layer = Slab | Sheet | MatrixSheet | StackedSheet
 
 
 class Side(NamedTuple):
@@ -60,11 +61,10 @@ def _slab(slab: Slab, light: Incidence) -> tuple[Complex, Complex]:
 
 def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], grounded: bool) -> tuple[Side, Side]:
     """What lies toward the lit half-space and toward the far one. The slabs are listed front to back."""
-    front_kz, back_kz = light.kz(light.front), light.kz(light.back)
-    grazing = (np.abs(front_kz) < _GRAZING_KZ) & (grounded | (np.abs(back_kz) < _GRAZING_KZ))
+    front_kz, back_kz = light.outer_kz(grounded)
     found: list[Side] = []
     for medium, kz, slabs in ((light.front, front_kz, before), (light.back, back_kz, after[::-1])):
-        e, g = wave_fields(medium, np.where(grazing, _GRAZING_KZ * kz / np.abs(kz), kz))
+        e, g = wave_fields(medium, kz)
         through, outer, inner = 2 / (e + g), (g - e) / (e + g), (e - g) / (e + g)
         if grounded and found:
             through, inner = np.zeros_like(through), -np.ones_like(through)
@@ -98,8 +98,12 @@ def _add_layer(T: Matrix, R: Matrix, t: Matrix, r: Matrix, t_return: Matrix, r_r
     return _times(T, entering), (r[0] + echo[0], r[1] + echo[1], r[2] + echo[2], r[3] + echo[3])
 
 
-def _sheet(layer: StackedSheet, light: Incidence, solver: Solver) -> list[Matrix]:
+def _sheet(layer: Sheet | MatrixSheet | StackedSheet, light: Incidence, solver: Solver) -> list[Matrix]:
     """T and R along the light, then against it."""
+    if isinstance(layer, MatrixSheet):
+        return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in layer.blocks(light.sign)]
+    if isinstance(layer, Sheet):
+        layer = StackedSheet([(1.0, layer, light.k0)])
     total: list[Any] = [0.0] * 4
     for weight, sheet, k0 in layer.blend:
         inside = Incidence(k0, light.kt, light.phi - layer.rotation, is_kt=True)
@@ -110,12 +114,12 @@ def _sheet(layer: StackedSheet, light: Incidence, solver: Solver) -> list[Matrix
 
 
 def scatter_stack(
-    layers: Sequence[Slab | StackedSheet], light: Incidence, grounded: bool, solver: Solver
+    layers: Sequence[Layer], light: Incidence, grounded: bool = False, solver: Solver = scatter_numpy
 ) -> tuple[Complex, Complex]:
     """T and R of layers listed front to back, referred to the outer faces. `solver` is either back end."""
     if grounded:
         light = replace(light, back=light.front)
-    sheets = [i for i, layer in enumerate(layers) if isinstance(layer, StackedSheet)]
+    sheets = [i for i, layer in enumerate(layers) if not isinstance(layer, Slab)]
     first, last = (sheets[0], sheets[-1] + 1) if sheets else (0, 0)
     before, after = ([s for s in part if isinstance(s, Slab)] for part in (layers[:first], layers[last:]))
     with np.errstate(all="ignore"):

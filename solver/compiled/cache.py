@@ -30,7 +30,7 @@ def _load() -> Kernel:
     # the sources in the name means that hosts with a shared home folder never write to each other's files.
     digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
     folder = Path(__file__).parent
-    for source in [*sorted(folder.glob("*.py")), folder.parent / "media.py", folder.parent / "reference.py"]:
+    for source in [*sorted(folder.glob("*.py")), folder.parent / "media.py", folder.parent / "linear_systems.py"]:
         digest.update(source.read_bytes())
     sweep_points.__qualname__ = f"sweep_points_{digest.hexdigest()[:16]}"
 

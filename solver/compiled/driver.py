@@ -1,6 +1,7 @@
 """Hands arrays to the kernel, and gives the few points that it doesn't trust to the NumPy back end."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,11 +10,25 @@ from ..incidence import Incidence
 from ..power import Balance, balance
 from ..reference import scatter_numpy
 from ..sheet import Sheet
+from ..stack import Layer, scatter_stack
 from .cache import kernel
 from .kernel import SCRATCH_BYTES, VALUES
 
 _MIN_COLUMNS = 24  # a shorter row would leave too many of its last eight lanes empty
 _REDONE_AT_ONCE = 1 << 14
+
+
+def scatter_layers(
+    layers: Sequence[Layer], light: Incidence, grounded: bool = False, out: tuple[Complex, Complex] | None = None
+) -> tuple[Complex, Complex, Balance]:
+    """Return T, R and the power balance of any slabs and sheets, listed front to back."""
+    if len(layers) == 1 and isinstance(layers[0], Sheet) and not grounded:
+        return scatter_compiled(layers[0], light, out=out)
+    T, R = scatter_stack(layers, light, grounded, scatter_compiled)
+    shape = np.broadcast_shapes(T.shape[:-2], *(array.shape for array in light.arrays))
+    out = out or (np.empty((*shape, 2, 2), complex), np.empty((*shape, 2, 2), complex))
+    out[0][...], out[1][...] = T, R
+    return out[0], out[1], balance(out[0], out[1], light)
 
 
 def scatter_compiled(
@@ -23,7 +38,8 @@ def scatter_compiled(
 
     A sweep gives `out` for T and R, to whose shape the inputs must broadcast, and gets the largest gain as well.
     """
-    given = [*light.arrays, sheet.values, *sheet.varying.values()]
+    k0, angle, phi, *media = light.arrays
+    given = [k0, angle, phi - sheet.rotation, *media, sheet.values, *sheet.varying.values()]
     operands = [np.asarray(array, complex, order="C") for array in given]
     shapes = [sheet.values_shape if i == VALUES else array.shape for i, array in enumerate(operands)]
     shape = np.broadcast_shapes(*{*shapes, out[0].shape[:-2] if out else ()})

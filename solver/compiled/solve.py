@@ -5,7 +5,7 @@ propagating wave it is regular and needs no pivoting. Where digits cancel all th
 Matrices are tuples in row order.
 """
 
-from ..reference import POLE
+from ..linear_systems import POLE
 from .functions import conj, norm
 from .lanes import WIDTH, Lanes, every, imag, inlined, load, prefetch, real, sqrt, write_matrices
 from .sheets import COUPLING, sheet_entry
