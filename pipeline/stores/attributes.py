@@ -33,8 +33,13 @@ def read_root(folder: Folder) -> dict[str, Any] | None:
 
 
 def read_attributes(folder: Folder) -> dict[str, Any]:
+    return dict(require_root(folder)["attributes"])
+
+
+def require_root(folder: Folder) -> dict[str, Any]:
+    """The content of the root's zarr.json. Raises InputError if the folder is not a store."""
     if root := read_root(folder):
-        return dict(root["attributes"])
+        return root
     if RUN in folder.children():
         raise InputError(f"{folder.location}: this store's zarr.json is missing or damaged; run its job again")
     fault = "is not a metasweep store" if folder.children() or folder.size("") else "no store is there"

@@ -24,9 +24,9 @@ def checksum(content: Any) -> bytes:
     return int(google_crc32c.value(content)).to_bytes(4, "little")
 
 
-def is_whole(content: bytes) -> bool:
+def is_whole(content: bytes | memoryview) -> bool:
     """Whether bytes end in the checksum of the rest."""
-    return len(content) > 4 and checksum(content[:-4]) == content[-4:]
+    return len(content) > 4 and checksum(np.frombuffer(content, np.uint8)[:-4]) == content[-4:]
 
 
 def append_checked(file: NewFile, values: NDArray[Any]) -> None:

@@ -43,7 +43,8 @@ class Folder(ABC):
         return map(self.read, keys)
 
     @abstractmethod
-    def read_part(self, key: str, start: int, length: int) -> bytes: ...
+    def read_part(self, key: str, start: int, length: int | None = None) -> bytes:
+        """Reads `length` bytes, or all up to the end. With no length, a negative `start` counts from the end."""
 
     @abstractmethod
     def open_new(self, key: str) -> "NewFile":
@@ -87,9 +88,9 @@ class Folder(ABC):
     @abstractmethod
     def unlock(self) -> None: ...
 
-    @abstractmethod
     def for_zarr(self) -> Any:
-        """What `zarr.open_group` and `xarray.open_zarr` take to read this store."""
+        """A checked zarr store. New code uses `StoreReader`."""
+        raise NotImplementedError
 
 
 class NewFile(ABC):
@@ -161,14 +162,17 @@ class LocalFolder(Folder):
         self.path = Path(location).expanduser().absolute()
         self.location = str(self.path)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalFolder, (self.location,)  # a copy holds neither the lock nor the claim
+
     def read(self, key: str) -> bytes | None:
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return (self.path / key).read_bytes()
         return None
 
-    def read_part(self, key: str, start: int, length: int) -> bytes:
+    def read_part(self, key: str, start: int, length: int | None = None) -> bytes:
         with (self.path / key).open("rb") as file:
-            file.seek(start)
+            file.seek(start if start >= 0 else max(0, file.seek(0, os.SEEK_END) + start))
             return file.read(length)
 
     def open_new(self, key: str) -> NewFile:

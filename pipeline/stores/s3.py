@@ -1,5 +1,6 @@
 """A store in an S3 bucket. The endpoint and the keys come from AWS's usual variables and files."""
 
+import errno
 import math
 import tempfile
 import threading
@@ -68,6 +69,9 @@ class S3Folder(Folder):
         self._fs = _filesystem()
         self._lease: _Lease | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return S3Folder, (self.location,)  # a worker connects with its own credentials
+
     def request(self, method: str, key: str, **arguments: Any) -> Any:
         with self._explained():
             return self._fs.call_s3(method, Bucket=self._bucket, Key=self._prefix + key, **arguments)
@@ -83,9 +87,10 @@ class S3Folder(Folder):
             while batch := list(islice(keys, 10 * _AT_ONCE)):
                 yield from pool.map(self.read, batch)
 
-    def read_part(self, key: str, start: int, length: int) -> bytes:
+    def read_part(self, key: str, start: int, length: int | None = None) -> bytes:
+        end = None if length is None else start + length
         with self._explained():
-            return bytes(self._fs.cat_file(f"{self.location}/{key}", start=start, end=start + length))
+            return bytes(self._fs.cat_file(f"{self.location}/{key}", start=start, end=end))
 
     def open_new(self, key: str) -> NewFile:
         return _NewObject(self, key)
@@ -170,7 +175,10 @@ class S3Folder(Folder):
             raise
         except Exception as error:
             response = getattr(error.__cause__, "response", None) or {}
-            if response.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412):
+            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            if status == 416:
+                raise OSError(errno.EINVAL, "it is shorter than expected") from None
+            if status in (409, 412):
                 raise _PreconditionError(f"{self.location}: someone else is writing there; try again") from None
             refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
             check = "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and their rights" if refused else "AWS_ENDPOINT_URL"
