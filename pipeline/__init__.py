@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import kinds  # noqa: F401 (importing it registers them)
 from .core.errors import InputError, RunError
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """One pass over a folder: which jobs are due, in what order, and what came of each."""
 
 import json
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -113,9 +114,9 @@ class Round:
     def _in_order(self, entries: list[_Entry], makers: dict[str, str]) -> list[_Entry]:
         """Fits first. But a job that was cut short goes last, so that one which kills its run can't block the rest."""
 
-        def rank(entry: _Entry) -> tuple[bool, bool]:
+        def rank(entry: _Entry) -> tuple[bool, float]:
             late = any(self.standings[name].state == "interrupted" for name in [entry.name, *_fits(entry, makers)])
-            return late, not (entry.file and entry.file.sections.extract)
+            return late, entry.file.kind.run_order if entry.file else math.inf
 
         return sorted(entries, key=rank)
 
@@ -159,7 +160,7 @@ class Round:
         if not entry.file:
             return entry.error
         try:
-            job = entry.file.load()
+            job: Job = entry.file.load()
             if signature(entry.path) != entry.files:
                 return None
             replacing.aim(job)

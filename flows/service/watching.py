@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ...pipeline.core.errors import InputError
-from ...pipeline.data.sources import data_files
 from ...pipeline.jobs.file import JobFile, read_job
 
 
@@ -18,7 +17,7 @@ def signature(path: Path) -> str:
     try:
         file = read_job(path)
         marks += map(_mark, _tables(file, file.tables))
-        marks += map(_mark, data_files(file) if file.sections.extract else [])
+        marks += map(_mark, file.kind.data_files(file))
     except Exception as error:  # whatever it is, loading the job will raise it again, for that job alone
         marks.append(str(error))
     return hashlib.sha256(repr(marks).encode(errors="replace")).hexdigest()

@@ -2,7 +2,9 @@
 
 import cmath
 import re
+import reprlib
 from decimal import Decimal
+from functools import cache
 
 from .errors import suggestion
 
@@ -17,7 +19,8 @@ UNITS: dict[str, dict[str, float]] = {
 STORED_UNITS = {"frequency": "Hz", "length": "m", "angle": "deg", "number": ""}
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
-_QUANTITY = re.compile(rf"\(?([+-]?{_REAL}(?:(?:[+-]{_REAL})?[ji](?!n))?)\)?([a-z°]*)")
+# An i marks the imaginary part, unless it begins the unit "in".
+_QUANTITY = re.compile(rf"\(?([+-]?{_REAL}(?:(?:[+-]{_REAL})?(?:j|i(?!n$)))?)\)?([a-z°]*)")
 
 
 def plain(text: str) -> str:
@@ -25,34 +28,43 @@ def plain(text: str) -> str:
     return "".join(text.lower().split()).replace("−", "-").replace("–", "-").replace("µ", "u").replace("μ", "u")
 
 
+@cache
+def _sizes(kind: str) -> dict[str, float]:
+    return {plain(name): size for name, size in UNITS[kind].items()}
+
+
 def unit_size(unit: str, kind: str) -> float:
     """The size of a unit, in any letter case."""
-    sizes = {plain(name): size for name, size in UNITS[kind].items()}
-    if plain(unit) in sizes:
-        return sizes[plain(unit)]
+    sizes = _sizes(kind)
+    if size := sizes.get(plain(unit)):
+        return size
     if not sizes:
         raise ValueError(f"takes a plain number; remove the unit '{unit}'")
     raise ValueError(f"'{unit}' is not a unit of {kind}; {suggestion(unit, UNITS[kind])}")
 
 
+def split_quantity(text: str, kind: str = "number") -> tuple[str, str]:
+    """The number and the unit in a string such as "4-0.1j mm". The unit is in lower case, and may be empty."""
+    if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)", text):
+        raise ValueError(f"the comma in '{text}' could mark decimals or thousands; write a point, or no comma")
+    match = _QUANTITY.fullmatch(plain(text).replace(",", "."))
+    if not match or re.search(r"\d\s+\d", text):
+        example = {"frequency": "8.5 GHz", "length": "0.4 mm", "angle": "30 deg"}.get(kind, "2.9-0.48j")
+        raise ValueError(f"'{text}' is not a number; write it like \"{example}\"")
+    return re.sub("i$", "j", match[1]), match[2]
+
+
 def parse_complex(value: object, kind: str = "number") -> complex:
     """A number in Hz, metres or degrees, or a string such as "8 GHz", "2.9-0.48j" or "4-0.1j mm"."""
     if isinstance(value, bool) or not isinstance(value, int | float | complex | str):
-        raise ValueError(f"expected a number, or a string with a number in it, not {value!r}")
-    number, size = value, 1.0
-    if isinstance(value, str):
-        if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)", value):
-            raise ValueError(f"the comma in '{value}' could mark decimals or thousands; write a point, or no comma")
-        match = _QUANTITY.fullmatch(plain(value).replace(",", "."))
-        if not match or re.search(r"\d\s+\d", value):
-            example = {"frequency": "8.5 GHz", "length": "0.4 mm", "angle": "30 deg"}.get(kind, "2.9-0.48j")
-            raise ValueError(f"'{value}' is not a number; write it like \"{example}\"")
-        number, size = re.sub("i$", "j", match[1]), unit_size(match[2], kind) if match[2] else 1.0
+        raise ValueError(f"expected a number, or a string with a number in it, not {reprlib.repr(value)}")
+    number, unit = split_quantity(value, kind) if isinstance(value, str) else (value, "")
+    size = unit_size(unit, kind) if unit else 1
     try:
         result = complex(number)
     except OverflowError:
         result = complex(cmath.inf)
-    if cmath.isfinite(result):
+    if size != 1 and cmath.isfinite(result):
         # Scaled in decimal, so that "8.665 GHz" is the same float as 8.665e9.
         result = complex(*(float(Decimal(repr(part)) * Decimal(repr(size))) for part in (result.real, result.imag)))
     if not cmath.isfinite(result):

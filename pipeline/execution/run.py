@@ -110,7 +110,7 @@ class Run:
         with write_errors(self.folder):
             if self._action in ("create", "replace"):
                 clear(self.folder)
-                write_layout(self.folder, self.job.layout(), self._first_attributes())
+                write_layout(self.folder, self.job.layout(), first_attributes(self.job, self.folder.location))
             elif self._action != "nothing":
                 self._reopen()
 
@@ -138,12 +138,7 @@ class Run:
         if self._action != "nothing":
             if self._fits() != self._needs.sources:
                 raise RunError(f"{self.folder.location}: its fit was replaced during the run; run it with --overwrite")
-            facts, warnings = self.job.summarize(self.folder, self._records(self.job.stages()[-1]))
-            files = tally(self.folder, read_root(self.folder) or {})
-            with write_errors(self.folder):
-                update_attributes(
-                    self.folder, complete=True, files=files, summary=facts, warnings=[*self.job.warnings, *warnings]
-                )
+            mark_complete(self.job, self.folder)
         attributes = read_attributes(self.folder)
         facts = {"store": self.folder.location, **attributes["summary"]}
         share = f"{self.computed:,} of {sum(attributes['tasks'].values()):,} tasks"
@@ -195,24 +190,6 @@ class Run:
         with suppress(OSError, RunError):  # the next run removes it
             self.folder.remove(self._needs.claim)
 
-    def _first_attributes(self) -> dict[str, Any]:
-        job, store = self.job, self.folder.location
-        path = job.file.root.path
-        return {
-            "format_version": FORMAT_VERSION,
-            "metasweep_version": version("metasweep"),
-            "kind": job.kind,
-            "job": re.sub("#.*", lambda comment: without_credentials(comment[0]), job.file.root.text),
-            "job_path": relative_to_store(str(path.parent.resolve() / path.name), store),
-            "sources": {written: relative_to_store(at, store) for written, at in job.file.sources.items()},
-            "fingerprint": job.fingerprint,
-            "conventions": CONVENTIONS,
-            "tasks": {stage.name: stage.count for stage in job.stages()},
-            "nbytes": job.nbytes,
-            "complete": False,
-            "warnings": job.warnings,
-        }
-
     def _reopen(self) -> None:
         """Tells readers that the store is unfinished, and puts back any metadata and coordinates that it has lost."""
         update_attributes(self.folder, complete=False)
@@ -238,11 +215,43 @@ class Run:
             if name in arrays
         )
 
-    def _records(self, stage: Stage) -> Iterator[Record]:
-        for index, record in enumerate(read_records(self.folder, stage.name, stage.count)):
-            if record is None:
-                raise RunError(f"{self.folder.location}: task {index} left no record there; run the job again")
-            yield record
+
+def first_attributes(job: Job, store: str | None) -> dict[str, Any]:
+    """The root attributes of a new store. Paths are relative to `store`, or absolute if it is None."""
+
+    def named(location: str) -> str:
+        return relative_to_store(location, store) if store else location
+
+    path = job.file.root.path
+    return {
+        "format_version": FORMAT_VERSION,
+        "metasweep_version": version("metasweep"),
+        "kind": job.file.kind.name,
+        "job": re.sub("#.*", lambda comment: without_credentials(comment[0]), job.file.text),
+        "job_path": named(str(path.parent.resolve() / path.name)),
+        "sources": {written: named(at) for written, at in job.file.sources.items()},
+        "fingerprint": job.fingerprint,
+        "conventions": CONVENTIONS,
+        "tasks": {stage.name: stage.count for stage in job.stages()},
+        "nbytes": job.nbytes,
+        "complete": False,
+        "warnings": job.warnings,
+    }
+
+
+def mark_complete(job: Job, folder: Folder) -> None:
+    """Writes the summary and the warnings of a job whose tasks have all run."""
+    facts, warnings = job.summarize(folder, _records(folder, job.stages()[-1]))
+    files = tally(folder, read_root(folder) or {})
+    with write_errors(folder):
+        update_attributes(folder, complete=True, files=files, summary=facts, warnings=[*job.warnings, *warnings])
+
+
+def _records(folder: Folder, stage: Stage) -> Iterator[Record]:
+    for index, record in enumerate(read_records(folder, stage.name, stage.count)):
+        if record is None:
+            raise RunError(f"{folder.location}: task {index} left no record there; run the job again")
+        yield record
 
 
 def half_made(folder: Folder) -> bool:
@@ -291,7 +300,7 @@ def check(job: str | os.PathLike[str]) -> Summary:
 
 def describe(job: Job) -> tuple[Summary, InputError | None]:
     """The plan, and the reason why even `run --overwrite` would be refused, if there is one."""
-    facts = {"job": f"{job.file.root.path} ({job.kind})", **job.describe(), "store": job.file.store}
+    facts = {"job": f"{job.file.root.path} ({job.file.kind.name})", **job.describe(), "store": job.file.store}
     refusal, action = None, ""
     for overwrite in (False, True):
         try:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
@@ -15,6 +15,8 @@ from ..core.text import read_text
 
 JOB_SIZE_LIMIT = 10_000_000
 
+Keys = tuple[str | int, ...]
+
 
 @dataclass(frozen=True)
 class Place:
@@ -22,10 +24,14 @@ class Place:
 
     path: Path
     text: str
-    keys: tuple[str | int, ...] = ()
+    keys: Keys = ()
 
     def __truediv__(self, key: str | int) -> "Place":
-        return replace(self, keys=(*self.keys, key))
+        return Place(self.path, self.text, (*self.keys, key))
+
+    def at(self, keys: Keys) -> "Place":
+        """Another place in the same job."""
+        return Place(self.path, self.text, keys)
 
     def __str__(self) -> str:
         name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.keys)[1:]

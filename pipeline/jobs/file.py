@@ -1,82 +1,120 @@
-"""A job file whose keys are checked, before any data or store that it names has been read."""
+"""A job whose keys are checked, before any data or store that it names has been read."""
 
 import hashlib
 import json
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from ..stores.credentials import check_url
+from ..stores.folder import Folder, open_folder
 from .document import Place, read_document, validated
-from .schema import JobSections, SheetSection
+from .from_python import tables_from, to_toml
+from .kind import Kind, kind_of
+from .schema import JobSections
 
-if TYPE_CHECKING:
-    from .job import Job
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+Sections = TypeVar("Sections", bound=JobSections)
 
 
 @dataclass(frozen=True)
 class JobFile:
+    """A job from a file or a dict. Each `from` is a key of `sources` or of `held`, as it is written in the tables."""
+
     root: Place
     tables: dict[str, Any]
+    kind: Kind
     sections: JobSections
     store: str
-    sources: dict[str, str]  # the store behind each `from`, by the way it is written
+    sources: dict[str, str]  # the location of each fit that is named by its path
+    held: dict[str, Folder] = field(default_factory=dict)  # the folder of each fit that was given as an object
 
-    def load(self) -> "Job":
-        """Reads what the job names, and checks every value."""
-        if self.sections.extract:
-            from ..kinds.extraction.job import ExtractionJob
+    @property
+    def text(self) -> str:
+        """The job as TOML."""
+        return self.root.text or to_toml(self.tables)
 
-            return ExtractionJob(self)
-        from ..kinds.sweep.job import SweepJob
+    def sections_as(self, sections: type[Sections]) -> Sections:
+        """`sections`, with the type that its kind declares."""
+        assert isinstance(self.sections, sections)
+        return self.sections
 
-        return SweepJob(self)
+    def source(self, written: str) -> Folder:
+        """The fit that a `from` names."""
+        return self.held[written] if written in self.held else open_folder(self.sources[written])
+
+    def load(self) -> Any:
+        """Reads what the job names, checks every value, and returns the `Job`."""
+        return self.kind.load(self)
 
     def fingerprint(self, files: Iterable[Path], sources: Iterable[str] = ()) -> str:
-        """Changes with the job's values, its files' contents and its sources' fingerprints, and with nothing else."""
+        """A digest of the job's values, its files' contents and the fingerprints of the fits that it reads.
+
+        It depends on the order of keys within a table, which sets the order of the store's axes.
+        `stored_job.as_stored` recognizes a job whose keys were only reordered.
+        """
         output = {key: value for key, value in self.tables.get("output", {}).items() if key != "store"}
         contents = []
         for path in files:
             with path.open("rb") as file:
                 contents.append(hashlib.file_digest(file, "sha256").hexdigest())
-        # The order of keys stays in: it is the order of the store's axes.
         tables = sorted((self.tables | {"output": output}).items())
         return hashlib.sha256(json.dumps([tables, contents, list(sources)], default=str).encode()).hexdigest()
 
 
-def read_job(path: str | os.PathLike[str]) -> JobFile:
-    return parse_job(*read_document(Path(path)))
+def read_job(job: JobSource, *, name: str = "job", store: str | None = None) -> JobFile:
+    """Reads a job file or a dict, and checks its keys.
+
+    Args:
+        job: The path of a TOML file, or a dict with the same keys. Paths in a dict are relative to the current folder.
+        name: What messages call a dict, in place of a file's name.
+        store: The location of the results, in place of the job's own. Give "" for a job that stays in memory.
+    """
+    if isinstance(job, str | os.PathLike):
+        return parse_job(*read_document(Path(job)), store=store)
+    if not isinstance(job, Mapping) or hasattr(job, "data_vars"):  # an xarray.Dataset is a Mapping too
+        raise TypeError(f"a job is a dict or the path of a job file, not {type(job).__name__}")
+    root = Place(Path(name), "")
+    tables, held = tables_from(job, root)
+    return parse_job(tables, root, held, store)
 
 
-def parse_job(tables: dict[str, Any], root: Place) -> JobFile:
-    sections = validated(JobSections, tables, root)
-    if sections.extract and (sections.sweep or sections.sheet):
-        (root / "extract").fail("a job either fits or sweeps; move [sweep] and [sheet] to a job of their own")
-    if sections.data is not None and not sections.extract:
-        (root / "data").fail("data are for fitting; add an [extract] table, which may be empty")
-    if not (sections.extract or sections.sweep or sections.sheet or sections.layers):
-        root.fail("holds no job; add [sweep] and [sheet], or [extract] and [[data]] (see `metasweep example`)")
-
-    written = sections.output.store
-    store = _location(root.path.stem + ".zarr" if written is None else written, root / "output" / "store")
-    sheets: list[tuple[SheetSection | None, Place]] = [(sections.sheet, root / "sheet")]
-    sheets += [(layer, root / "layers" / i) for i, layer in enumerate(sections.layers or [])]
-    sources = {s.source: _location(s.source, place / "from") for s, place in sheets if s and s.source is not None}
-    if store in sources.values():
+def parse_job(
+    tables: dict[str, Any], root: Place, held: dict[str, Folder] | None = None, store: str | None = None
+) -> JobFile:
+    """Checks the keys of a job's tables, and finds its store and the fits that it reads."""
+    kind, held = kind_of(tables, root), held or {}
+    sections = validated(kind.sections, tables, root)
+    if store is None:
+        written = _default_store(kind, tables, root) if sections.output.store is None else sections.output.store
+        store = _location(written, root / "output" / "store")
+    sources = {
+        sheet.source: _location(sheet.source, root.at(keys) / "from")
+        for keys, sheet in sections.sheets()
+        if sheet.source is not None and sheet.source not in held
+    }
+    if store in (*sources.values(), *(folder.location for folder in held.values())):
         (root / "output" / "store").fail("is the fit that this job reads; name another store")
-    return JobFile(root, tables, sections, store, sources)
+    return JobFile(root, tables, kind, sections, store, sources, held)
 
 
 def in_run_order(files: list[JobFile]) -> list[JobFile]:
-    """Each job once, and the fits first, since a sweep may read one."""
+    """Each job once, with the kinds whose stores others may read first."""
     by_store: dict[str, JobFile] = {}
     for file in files:
         first = by_store.setdefault(file.store, file)
         if first.root.path.resolve() != file.root.path.resolve():
             (file.root / "output" / "store").fail(f"{first.root.path} writes the same store; name another")
-    return sorted(by_store.values(), key=lambda file: not file.sections.extract)
+    return sorted(by_store.values(), key=lambda file: file.kind.run_order)
+
+
+def _default_store(kind: Kind, tables: dict[str, Any], root: Place) -> str:
+    """A file's name with .zarr. A dict has no name, so its store is named after its contents."""
+    if root.text:
+        return f"{root.path.stem}.zarr"
+    return f"{kind.name}-{hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:8]}.zarr"
 
 
 def _location(written: str, place: Place) -> str:

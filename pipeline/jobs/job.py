@@ -29,7 +29,6 @@ class Stage:
 class Job(ABC):
     """A job whose every value has been checked."""
 
-    kind: str
     fingerprint: str
     nbytes: int  # of the finished store
     seconds: float  # a rough cost on one core, to judge whether worker processes are worth starting

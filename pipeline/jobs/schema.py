@@ -1,19 +1,10 @@
-"""The keys of a job file."""
+"""The tables that all kinds of job share."""
 
 from typing import Any
 
 from pydantic import Field
 
-from .document import Section
-
-
-class SweepSection(Section):
-    frequency: Any = None
-    wavelength: Any = None
-    theta: Any = None
-    kt: Any = None
-    phi: Any = 0
-    direction: Any = "forward"
+from .document import Keys, Section
 
 
 class MediumSection(Section):
@@ -63,10 +54,20 @@ class OutputSection(Section):
 
 
 class JobSections(Section):
-    sweep: SweepSection | None = None
-    extract: ExtractSection | None = None
+    """The tables that every job may have. Each kind of job adds its own in a subclass."""
+
     media: MediaSection = MediaSection()
-    sheet: SheetSection | None = None
     layers: list[LayerSection] | None = None
-    data: list[dict[str, Any]] | None = None
     output: OutputSection = OutputSection()
+
+    def __getattr__(self, name: str) -> Any:
+        # Until the readers of data no longer ask every job for these tables.
+        return None if name in ("extract", "data") else super().__getattr__(name)  # type: ignore[misc]
+
+    @classmethod
+    def table_names(cls) -> tuple[str, ...]:
+        return tuple(cls.model_fields)
+
+    def sheets(self) -> list[tuple[Keys, SheetSection]]:
+        """Every table that may give a sheet, with its place in the job."""
+        return [(("layers", i), layer) for i, layer in enumerate(self.layers or [])]

@@ -25,7 +25,7 @@ def stored_job(store: str, attributes: dict[str, Any], moved_to: str | os.PathLi
     if moved_to:
         sources |= {written: at for written, at in file.sources.items() if read_root(open_folder(at))}
     try:
-        job = replace(file, store=store, sources=sources).load()
+        job: Job = replace(file, store=store, sources=sources).load()
     except InputError as error:
         raise InputError(f"{error}. If the job's files have moved, name the job file with --job") from None
     if job.fingerprint != attributes["fingerprint"]:

@@ -23,7 +23,6 @@ _GAIN = 1 + 1e-6  # above rounding, and below anything that matters
 
 
 class SweepJob(Job):
-    kind = "sweep"
     threads = 2  # one solves while the other waits for the disk
 
     def __init__(self, file: JobFile) -> None:

@@ -13,17 +13,18 @@ from ...jobs.file import JobFile
 from ...jobs.laws import Spacer, Surroundings
 from ...jobs.layers import each_layer, parse_spacer
 from ...jobs.media import parse_media
-from ...jobs.schema import SheetSection, SweepSection
+from ...jobs.schema import SheetSection
 from ...jobs.sheets import parse_components
 from ...jobs.values import Values
 from .fitted import FittedSheet, open_fit
+from .sections import SweepSection, SweepSections
 from .structure import SheetLayer, SheetSource, Structure
 
 
 def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSheet]]:
     """The model, and the fits that it reads."""
-    sections, root = file.sections, file.root
-    sweep, place = sections.sweep or SweepSection(), root / "sweep"
+    sections, root = file.sections_as(SweepSections), file.root
+    sweep, place = sections.sweep, root / "sweep"
     media = parse_media(sections.media, root / "media", values)
     layers: list[SheetLayer | Spacer] = []
     if sections.layers is None:

@@ -1,0 +1,117 @@
+"""Turns a job given as a dict into the tables that its TOML file would give, and those tables into TOML text."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..stores.attributes import read_attributes
+from ..stores.folder import Folder
+from .document import Place
+
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_DEEPEST = 40  # far more than any job needs; it stops at a dict that contains itself
+
+
+def _fit_folder(value: object) -> Folder | None:
+    """The folder of a fit object, or None for anything else."""
+    folder = getattr(value, "folder", None)
+    return folder if isinstance(folder, Folder) else None
+
+
+def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], dict[str, Folder]]:
+    """The job as plain TOML values with keys in lower case, and the folders of the fit objects in it.
+
+    A fit object is replaced by a name made from its fingerprint. The second dict maps those names to the folders.
+    """
+    fits: dict[str, Folder] = {}
+
+    def convert(value: Any, keys: tuple[str | int, ...]) -> Any:
+        if type(value) in (float, int, str, bool):
+            return value
+        if len(keys) > _DEEPEST:
+            root.at(keys[:3]).fail("is too deeply nested for a job; remove it")
+        if isinstance(value, Mapping) and not hasattr(value, "data_vars"):  # an xarray.Dataset is a Mapping too
+            return convert_table(value, keys)
+        if isinstance(value, list | tuple | range):
+            return [item if type(item) is float else convert(item, (*keys, i)) for i, item in enumerate(value)]
+        if isinstance(value, np.generic) and value.dtype.kind in "biufcU":
+            return convert(_python_numbers(np.asarray(value)), keys)
+        if isinstance(value, complex):
+            return f"{value.real!r}{value.imag:+}j"
+        for plain in (int, float, str):
+            if isinstance(value, plain):
+                return str.__str__(value) if plain is str else plain(value)
+        if isinstance(value, os.PathLike):
+            return Path(value).as_posix()
+        if folder := _fit_folder(value):
+            if keys[-1] != "from" and keys != ("sheet",) and (keys[0], len(keys)) != ("layers", 2):
+                raise TypeError(f"{root.at(keys)}: a fit can stand only as the sheet, as a layer, or after from")
+            name = f"fit {read_attributes(folder)['fingerprint'][:16]}"
+            fits[name] = folder
+            return name if keys[-1] == "from" else {"from": name}
+        # A value with units of its own, such as pint's or astropy's, would lose them as an array.
+        if hasattr(value, "__array__") and not any(hasattr(type(value), name) for name in ("units", "unit")):
+            array = np.asarray(value) if not hasattr(value, "data_vars") else np.asarray(None)
+            if np.ma.is_masked(value):
+                root.at(keys).fail("has masked values; remove them")
+            if array.dtype.kind in "iuf":
+                return _python_numbers(array)
+            if array.dtype.kind in "bcUT" or (array.dtype.kind == "O" and array.ndim):
+                return convert(_python_numbers(array), keys)
+        raise TypeError(
+            f"{root.at(keys)}: expected a number, string, list, array, dict, path or fit, not {type(value).__name__}"
+        )
+
+    def convert_table(table: Mapping[Any, Any], keys: tuple[str | int, ...]) -> dict[str, Any]:
+        converted = {}
+        for written, value in table.items():
+            if not isinstance(written, str):
+                raise TypeError(f"{root.at(keys)}: keys must be strings, not {type(written).__name__}")
+            if (key := written.strip().lower()) in converted:
+                root.at((*keys, key)).fail("is given twice, in different letter case; remove one")
+            if value is not None:
+                converted[key] = convert(value, (*keys, key))
+        return converted
+
+    return convert_table(job, ()), fits
+
+
+def _python_numbers(array: Any) -> Any:
+    """`tolist`, which by itself would leave extended precision as NumPy scalars."""
+    return array.astype({"f": float, "c": complex}.get(array.dtype.kind, array.dtype), copy=False).tolist()
+
+
+def to_toml(tables: dict[str, Any], longest: int | None = None) -> str:
+    """TOML text that reads back as the same tables, with their keys in the same order.
+
+    A list of more than `longest` items is cut short, which makes the text a description that can't be run.
+    """
+
+    def inline(value: Any) -> str:
+        if isinstance(value, str):
+            return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        if isinstance(value, dict):
+            return f"{{ {', '.join(pairs(value))} }}" if value else "{}"
+        if isinstance(value, list):
+            if longest is not None and len(value) > longest:
+                return f"[{inline(value[0])}, … {len(value):,} values in all …, {inline(value[-1])}]"
+            return f"[{', '.join(map(inline, value))}]"
+        return str(value).lower() if isinstance(value, bool) else repr(value)
+
+    def pairs(table: dict[str, Any]) -> list[str]:
+        return [f"{key if _BARE_KEY.fullmatch(key) else inline(key)} = {inline(item)}" for key, item in table.items()]
+
+    blocks = []
+    for name, value in tables.items():
+        if isinstance(value, dict):
+            blocks.append([f"[{name}]", *pairs(value)])
+        elif value:
+            blocks += [[f"[[{name}]]", *pairs(table)] for table in value]
+        else:
+            blocks.insert(0, [f"{name} = []"])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
