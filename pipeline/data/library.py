@@ -9,7 +9,7 @@ from ...solver.samples import Samples
 from ..core.units import counted, format_span
 from ..tabular.dialect import fail
 from ..tabular.distinct import row_codes, run_starts
-from .placement import Placed
+from .conventions.placement import Placed
 
 CELL_LIMIT = 1_000_000
 

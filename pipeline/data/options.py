@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ...solver.incidence import DIRECTIONS
@@ -43,6 +44,8 @@ class DataSection(Section):
 class DataOptions:
     place: Place
     patterns: list[str]
+    objects: dict[Path, Any] = field(default_factory=dict)  # DataFrames and the like, by their names in messages
+    keys: frozenset[str] = frozenset()  # the keys that the job sets
     angles: dict[str, float | str] = field(default_factory=dict)  # degrees, or the name of the file's variable
     theta_medium: str | None = None
     cutoff: float | None = None  # Hz, of the empty guide
@@ -62,12 +65,15 @@ class DataOptions:
     ignore: set[str] = field(default_factory=set)
     period: tuple[float, float] | None = None
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
+    warnings: list[str] = field(default_factory=list)
 
 
-def parse_options(table: dict[str, Any], place: Place) -> DataOptions:
+def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] | None = None) -> DataOptions:
+    """Checks the keys of one [[data]] table. `objects` are samples in memory, which are read beside its files."""
     section = validated(DataSection, table, place)
-    options = DataOptions(place, _texts(section.path, place / "path", '"runs/*.s4p"'))
-    if not options.patterns:
+    patterns = _texts(section.path, place / "path", '"runs/*.s4p"')
+    options = DataOptions(place, patterns, objects or {}, frozenset(section.model_fields_set))
+    if not patterns and not objects:
         (place / "path").fail("is empty; name a file")
 
     def quantity(key: str, kind: str) -> float:

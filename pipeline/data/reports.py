@@ -5,9 +5,9 @@ import numpy as np
 from ...solver.arrays import Real
 from ..core.units import counted, format_span, format_value
 from ..jobs.laws import Surroundings
+from .conventions.placement import Placed
+from .conventions.ports import Port
 from .options import DataOptions
-from .placement import Placed
-from .ports import Port
 from .traces import Export
 
 

@@ -1,8 +1,10 @@
 """A job's [[data]]: the files that it names, and the samples in them."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,31 +12,58 @@ from ...solver.incidence import DIRECTIONS
 from ...solver.samples import Samples
 from ..core.errors import suggestion
 from ..core.units import counted
-from ..jobs.document import choice
+from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
 from ..jobs.laws import Surroundings
 from ..tabular.dialect import fail
 from . import hints
-from .formats import read_exports
+from .columns.pairing import pair_curves
+from .conventions.angles import add_outside_variables, selected, with_angles
+from .conventions.placement import Placed, place_trace
+from .conventions.port_media import StatedMedium
+from .conventions.ports import HIGHER, map_ports
 from .frequencies import merge_frequencies
+from .given import given_tables
 from .library import join_cells
 from .options import DataOptions, parse_options, parse_period
-from .pairing import pair_curves
 from .patterns import find_files
-from .placement import Placed, place_trace
-from .ports import HIGHER, map_ports
+from .readers.choice import read_export, read_exports
 from .reports import describe
 from .traces import Export, Trace, gathered
-from .variables import add_outside_variables, selected, with_angles
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """What one [[data]] table contributed, and the conventions that were applied to it."""
+
+    options: DataOptions  # the planes, time convention and flipped signs applied, and the keys that the job sets
+    name: str  # its files, for a message, such as "a.s4p and 3 other files"
+    rows: slice  # its part of `Data.samples`
+    placed: list[Placed]  # the same samples, one entry of the scattering matrix at a time
+    into_higher: list[Trace]  # the entries from a zeroth order into a higher one
+    native: bool  # all of it is in our own format, whose signs, time convention and planes are defined
+    deembedded: bool  # a file says that the tool has moved its reference planes
+
+    @property
+    def planes_assumed(self) -> bool:
+        """Whether nothing says where the reference planes are, so that they are taken to be on the structure."""
+        return not (self.native or self.options.keys & {"front_plane", "back_plane"})
 
 
 @dataclass
 class Data:
-    samples: Samples
+    """The samples of a job in our conventions, and what there is to say about them."""
+
+    samples: Samples  # in the order of `sources`
     parameter_units: dict[str, str]  # "m", "deg", "Hz" or ""
     files: list[Path]
     reports: dict[str, str]  # for each file: its format, band, angles, ports, and what was assumed
     warnings: list[str]
+    sources: list[DataSource] = field(default_factory=list)
+    # For "front" or "back": the relative permittivity that the files imply, and whether the job's medium agrees.
+    stated_media: dict[str, StatedMedium] = field(default_factory=dict)
+    # Why these samples differ from those that release 1 read from the same files. A fit stored by it is out of date.
+    corrections: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -62,6 +91,22 @@ def read_data(file: JobFile, media: Surroundings) -> Data:
     return read_tables(tables, media)
 
 
+def read_given(samples: Any, keys: Mapping[str, Any], media: Surroundings, place: Place, period: Any = None) -> Data:
+    """Reads samples that a Python caller gives, through the same checks as a job's files. It writes nothing.
+
+    Args:
+        samples: See `given_tables`: files, DataFrames, Datasets, Networks, or dicts of [[data]] keys.
+        keys: Keys of [[data]] that apply to all of the samples.
+        media: The media around the structure.
+        place: What messages call the samples. Relative paths start from the folder of its `path`.
+        period: The value of `period` in [extract], for samples that don't have their own.
+    """
+    tables, lengths = given_tables(samples, keys, place), parse_period(period, replace(place, keys=("period",)))
+    for options in tables:
+        options.period = options.period or lengths
+    return read_tables(tables, media)
+
+
 def _tables(file: JobFile) -> list[DataOptions]:
     if not file.sections.data:
         (file.root / "extract").fail('there are no data to fit; add [[data]] with a key such as path = "runs/*.s4p"')
@@ -81,17 +126,27 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     library = join_cells([entry for source in sources for entry in source.placed])
     if library.report:
         reports["library"] = library.report
-    files = sorted({export.path for source in sources for export in source.exports})
-    return Data(library.samples, library.units, files, reports, warnings + library.warnings)
+    files = sorted({e.path for source in sources for e in source.exports if e.path not in source.options.objects})
+    data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
+    start = 0
+    for source in sources:
+        placed, exports = [entry for _, entry in source.placed], source.exports
+        rows = slice(start, start := start + sum(len(entry.trace.value) for entry in placed))
+        native, deembedded = all(e.native for e in exports), any(e.deembedded for e in exports)
+        name = _some([export.path for export in exports])
+        data.sources.append(DataSource(source.options, name, rows, placed, source.into_higher, native, deembedded))
+    return data
 
 
 def _read(options: DataOptions) -> _DataTable:
     source, matches = _DataTable(options), find_files(options.patterns, options.place / "path")
+    source.warnings += options.warnings
     if matches.near:
         source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
     source.exports += read_exports(list(matches.files), options)
-    for export, in_name in zip(source.exports, matches.files.values(), strict=True):
-        add_outside_variables(export, in_name, options)
+    source.exports += [read_export(name, options, value) for name, value in options.objects.items()]
+    for export in source.exports:
+        add_outside_variables(export, matches.files.get(export.path, {}), options)
     pair_curves(source.exports, options)
     for export in source.exports:
         if not export.traces and not export.completes:

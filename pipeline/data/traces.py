@@ -1,10 +1,11 @@
 """What every reader returns: a file's curves as it states them, before any convention is applied."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
 from ..core.units import STORED_UNITS, format_span, parse_real, plain
+from ..jobs.laws import Surroundings
 from ..tabular.column_names import known_unit, scaled, variable_name
 
 KINDS = {unit: kind for kind, unit in STORED_UNITS.items()}
+_COLUMNS = ("frequency", "value", "std", "impedance", "gamma")  # of a trace; each has one value a point
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "k": 1e3}
 _PREFIXED = re.compile("([fpnuk])(?:f|h|ohm|v|s)")
 
@@ -46,13 +49,15 @@ class Trace:
     value: Complex
     variables: dict[str, Variable] = field(default_factory=dict)
     std: Real | None = None
+    impedance: Complex | None = None  # ohms, of the port `out`, where the file gives it
+    gamma: Complex | None = None  # 1/m, the propagation constant at the port `out`, where the file gives it
 
     def __getitem__(self, rows: NDArray[Any]) -> "Trace":
         if rows.dtype == bool and rows.all():
             return self
         variables = {n: replace(v, values=v.values[rows]) if v.values.ndim else v for n, v in self.variables.items()}
-        std = None if self.std is None else self.std[rows]
-        return Trace(self.out, self.into, self.frequency[rows], self.value[rows], variables, std)
+        columns: dict[str, Any] = {name: c[rows] for name in _COLUMNS if (c := getattr(self, name)) is not None}
+        return Trace(self.out, self.into, variables=variables, **columns)
 
 
 @dataclass(frozen=True)
@@ -69,23 +74,40 @@ class Curve:
     line: int
     run: str = ""
     std: Real | None = None
+    impedance: Complex | None = None
 
 
 @dataclass
 class Export:
+    """The content of one file, and the rules of its format."""
+
     path: Path
-    format: str
+    format: str  # a name for messages only
     traces: list[Trace] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
-    completes: Path | None = None  # the file that holds the other part of its curves
-    port_names: dict[str, str] = field(default_factory=dict)  # the tool's name for a port that goes by a number
-    lit_angles: bool = False  # θ is measured in the lit medium, and not always in the front one
+
+    # The rules of the format, which its reader sets.
     native: bool = False  # the format is ours, so its conventions are known
+    lit_angles: bool = False  # θ is measured in the lit medium; otherwise it is measured in the front medium
+    gives_kt: bool = False  # the variable kt, the tangential wavenumber over k0, stands in place of θ
+    negates_cross_terms: bool = False  # every TE↔TM term has the opposite sign to ours
+    phase_unit: str = ""  # "deg" or "rad", if the format fixes the unit of a phase
+    port_count: int | None = None  # if the format states it
+
+    # What the file says of its ports.
+    port_names: dict[str, str] = field(default_factory=dict)  # the tool's name for each numbered port
+    own_impedances: bool = False  # the file says that it was not renormalized
+    unlit: set[str] = field(default_factory=set)  # ports that the file lists, but that were never excited
+    guide_width: float | None = None  # metres, if the propagation constants are those of an empty waveguide
+    media: Surroundings | None = None  # if the input records the media in which it was computed
+    deembedded: set[float] = field(default_factory=set)  # distances by which the tool moved planes, with no unit
+
+    # What to tell the user.
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    guide_width: float | None = None  # of the waveguide that the file's propagation constants point to
     left_out: list[str] = field(default_factory=list)
-    unlit: set[str] = field(default_factory=set)  # ports that the file lists, but that were never excited
+    uninterpreted: list[str] = field(default_factory=list)  # columns that may hold a missing part of an entry
+    completes: Path | None = None  # the file that holds the other part of this file's curves
 
     def assume(self, note: str) -> None:
         if note not in self.assumed:
@@ -101,7 +123,8 @@ def gathered(traces: list[Trace]) -> list[Trace]:
     groups: dict[Hashable, list[Trace]] = {}
     for trace in traces:
         kinds = sorted((name, variable.unit, variable.text) for name, variable in trace.variables.items())
-        groups.setdefault((trace.out, trace.into, trace.std is None, *kinds), []).append(trace)
+        absent = [getattr(trace, name) is None for name in _COLUMNS]
+        groups.setdefault((trace.out, trace.into, *absent, *kinds), []).append(trace)
     return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
 
 
@@ -113,9 +136,9 @@ def _joined(group: list[Trace]) -> Trace:
             parts = [np.full(len(trace.value), part) for trace, part in zip(group, parts, strict=True)]
             variable = replace(variable, values=np.concatenate(parts))
         variables[name] = variable
-    frequency, value = (np.concatenate([getattr(trace, key) for trace in group]) for key in ("frequency", "value"))
-    std = None if first.std is None else np.concatenate([trace.std for trace in group if trace.std is not None])
-    return Trace(first.out, first.into, frequency, value, variables, std)
+    present = [name for name in _COLUMNS if getattr(first, name) is not None]
+    columns: dict[str, Any] = {name: np.concatenate([getattr(trace, name) for trace in group]) for name in present}
+    return Trace(first.out, first.into, variables=variables, **columns)
 
 
 def parse_variable(written: object) -> Variable:
@@ -141,7 +164,26 @@ def parameter_list(text: str) -> dict[str, Variable]:
     """From a line with CST's "Parameters = {w=6; phi=0; theta=40}" in it. Any other line has none."""
     listed = re.search(r"parameters\s*=\s*\{([^{}]*)\}", text, re.I)
     pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", listed[1] if listed else ""))
-    return {variable_name(name): parse_variable(value) for name, found, value in pairs if found and variable_name(name)}
+    return named_variables([(name, value) for name, found, value in pairs if found and name.strip()])
+
+
+def named_variables(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Variable]:
+    """Variables from their names and values as they are written.
+
+    Names such as w, W and $w all become w. The last of them keeps that name, and the others become w_2, w_3 and so on.
+    Dropping them would merge cells that differ.
+    """
+    names = [variable_name(str(written)) or "parameter" for written, _ in pairs]
+    variables = {name: parse_variable(value) for name, (_, value) in zip(names, pairs, strict=True)}
+    if len(variables) == len(names):
+        return variables
+    last = {name: i for i, name in enumerate(names)}
+    for i, (name, (written, value)) in enumerate(zip(names, pairs, strict=True)):
+        is_repeat = str(written).strip() == str(pairs[last[name]][0]).strip() and name != "parameter"
+        is_same_angle = name in ("theta", "phi") and parse_variable(value) == variables[name]
+        if i != last[name] and not is_repeat and not is_same_angle:
+            variables[next(new for n in count(2) if (new := f"{name}_{n}") not in variables)] = parse_variable(value)
+    return variables
 
 
 def column_variable(values: Real, unit: str) -> Variable:

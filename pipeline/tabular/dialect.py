@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..core.errors import InputError
+from .error_values import is_error_value, starts_with_error_value
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 PREAMBLE_LIMIT = 2_000  # lines above the numbers
@@ -21,6 +22,7 @@ _COMPLEX = rf"[+-]?{_REAL} ?(?:[+-] ?{_REAL})?[ij]"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|{_COMPLEX}|\({_COMPLEX}\)", re.I | re.A)
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _UNIT = re.compile(r"[(\[]?(?:[kmgt]?hz|[ncmuµμ]?m|deg(?:rees)?|°|rad|db|-|1|)[)\]]?", re.I)
+_MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "null", "none", "error"}
 _TYPOGRAPHY = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
 
 
@@ -83,11 +85,16 @@ def is_empty(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not starts_with_error_value(line)
 
 
 def is_number(cell: str) -> bool:
     return len(cell) < 100 and bool(_NUMBER.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, or a spreadsheet's error value in place of one."""
+    return is_number(cell) or is_error_value(cell)
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -109,6 +116,9 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
         above.append(entry)
         if len(rows) == _PROBES or len(above) > PREAMBLE_LIMIT or (len(rows) > 2 and entry[1] - rows[0][1] > 200_000):
             break
+    if not rows and len(above) > PREAMBLE_LIMIT:
+        found = f"no row of numbers in the first {PREAMBLE_LIMIT:,} lines, which is the limit for text above a table"
+        fail(excerpt.path, above[-1][0], f"{found}; delete the lines above the table's header")
     if not rows:
         fail(excerpt.path, above[-1][0] if above else 0, "no rows of numbers up to here; export the data again")
     # A title may hold numbers too, so the later rows decide.
@@ -142,7 +152,7 @@ def _header(
     units: list[str] = []
     for number, _, line in reversed(above):
         cells = split(line, separator)
-        if not units and not is_comment(line) and is_number(cells[0]) and all(is_number(c) or not c for c in cells):
+        if not units and not is_comment(line) and is_value(cells[0]) and all(is_value(c) or not c for c in cells):
             fail(path, number, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")
         names = _names(line, separator, width)
         # One name too few would shift them all, unless the rows merely end in a separator.
@@ -161,7 +171,7 @@ def _header(
 
 
 def _numbers(line: str, separator: str | None) -> int:
-    return sum(map(is_number, split(line[:1000], separator)))
+    return sum(map(is_value, split(line[:1000], separator)))
 
 
 def _separator(line: str) -> str | None:
@@ -172,7 +182,9 @@ def _is_row(line: str, separator: str | None, width: int) -> bool:
     if is_comment(line):
         return False
     cells = split(line, separator)
-    filled, count = [cell for cell in cells if cell], sum(map(is_number, cells))
+    filled, count = [cell for cell in cells if cell], sum(map(is_value, cells))
+    if len(cells) == width and count and count + sum(cell.lower() in _MISSING for cell in cells) == width:
+        return count > 1 or len(filled) > 1  # a first row such as "8,n/a,n/a" must not pass for the header
     if separator is None:
         return count >= 2 and 2 * count > len(filled)
     return count >= 2 and (2 * count >= len(filled) or len(cells) == width)

@@ -1,7 +1,7 @@
 """Reads the rows of a table into columns, a block at a time, and remembers the line of each."""
 
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Real
+from ..core.errors import InputError
 from .decimals import DecimalMarks, require_whole_ending
-from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, split
+from .dialect import Dialect, Excerpt, fail, find_dialect, is_comment, is_empty, is_number, is_value, split
 
 _NO_DIGIT_FIRST = re.compile(r"\n[^0-9]")
 _BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
@@ -28,6 +29,7 @@ class Grid:
     words: dict[int, dict[str, int]] = field(default_factory=dict)
     faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # each column's first line with no number
     comment_lines: list[int] = field(default_factory=list)  # below the first row
+    row_name: Callable[[int], str] | None = None  # names a row by its position, in a table that is not a file
 
     @property
     def header(self) -> list[str]:
@@ -37,8 +39,13 @@ class Grid:
         return f"column {self.header[column][:80] or column + 1}"
 
     def fail(self, message: str, row: int | None = None) -> NoReturn:
-        """About a row, or else the header."""
-        fail(self.path, self.dialect.header_line if row is None else int(self.lines[row]), message)
+        """Raises InputError about a row, or about the header if no row is given."""
+        self._fail_at(self.dialect.header_line if row is None else int(self.lines[row]), message)
+
+    def _fail_at(self, line: int, message: str) -> NoReturn:
+        if self.row_name and line:
+            raise InputError(f"{self.path}, {self.row_name(line - 1)}: {message}") from None
+        fail(self.path, line, message)
 
     def is_complex(self, column: int) -> bool:
         return self.columns[column].dtype.kind == "c"
@@ -47,7 +54,7 @@ class Grid:
         """Finite numbers; NaN for an empty cell if there may be `gaps`, and −inf for no signal in `decibels`."""
         if column in self.faults:
             line, cell = self.faults[column]
-            fail(self.path, line, f"'{cell[:40]}' in {self.name(column)} is not a finite number; correct the row")
+            self._fail_at(line, f"'{cell[:40]}' in {self.name(column)} is not a finite number; correct the row")
         values = self.columns[column]
         wrong = ~(np.isfinite(values) | (gaps & np.isnan(values)) | (decibels & (values == -np.inf)))
         if wrong.any():
@@ -78,7 +85,7 @@ def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
     kinds: list[type] = []
     for i in range(width):
         cells = [(probe[i], dialect.body.line) for probe in dialect.probes if i < len(probe) and probe[i]]
-        if cells and not any(is_number(cell) for cell, _ in cells):
+        if cells and not any(is_value(cell) for cell, _ in cells):
             grid.words[i], grid.faults[i] = {}, cells[0][::-1]
         kinds.append(object if i in grid.words else complex if any(_is_complex(c) for c, _ in cells) else float)
 
@@ -116,6 +123,12 @@ def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
     marks.require_clear()
     require_whole_ending(dialect.body, dialect.separator)
     return grid
+
+
+def parse_number(cell: str) -> complex:
+    """The value of a cell for which `is_number` holds."""
+    cell = cell.lower().replace(",", ".").replace("d", "e").replace(" ", "").strip("()")
+    return complex(cell[:-1] + "j") if cell[-1] in "ij" else float(cell)
 
 
 def _is_complex(cell: str) -> bool:
@@ -165,8 +178,7 @@ def _cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) 
             return np.nan
         if is_number(cell) and "nan" not in cell.lower():
             marks.note(cell, [line])
-            cell = cell.lower().replace(",", ".").replace("d", "e").replace(" ", "").strip("()")
-            return complex(cell[:-1] + "j") if cell[-1] in "ij" else float(cell)
+            return parse_number(cell)
         grid.faults.setdefault(column, (line, cell))
         return np.nan
 

@@ -110,7 +110,7 @@ def test_files_read_side_by_side_give_the_same_samples_and_the_same_message(tmp_
 
     (path,) = example("cst", tmp_path)
     one_by_one = read_samples(path)
-    monkeypatch.setattr("metasweep.pipeline.data.formats._BYTES_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr("metasweep.pipeline.data.readers.choice._BYTES_WORTH_A_PROCESS", 1)
     monkeypatch.setattr("os.cpu_count", lambda: 2)
     assert read_samples(path).equals(one_by_one)
     cut = tmp_path / "cst_run3.s4p"

@@ -1,1 +1,13 @@
-"""One reader for each format."""
+"""One reader for each format. To add a format, write a module that defines `READER`, and list it here."""
+
+# The first reader that recognizes the input reads it. Formats that are not plain tables come first.
+FORMATS = (
+    "network",
+    "dataset",
+    "tep",
+    "touchstone",
+    "cst",
+    "samples",
+    "cst_entry",
+    "table",
+)

@@ -1,4 +1,4 @@
-"""CST's ASCII exports: a block for each curve under a header and a row of dashes, or a bare file for each entry."""
+"""CST's ASCII export of a plot. Each curve is a block of rows under a header and a row of dashes."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,9 +10,10 @@ import numpy as np
 from ...tabular.column_names import column_frequencies, known_unit, split_unit
 from ...tabular.dialect import Excerpt, fail, is_comment, is_empty, typed
 from ...tabular.grid import Grid, read_grid
-from ..headers import parse_heading
+from ..columns.headers import parse_heading
 from ..options import DataOptions
-from ..traces import Curve, Export, Trace, Variable, parameter_list
+from ..traces import Curve, Export, Variable, parameter_list
+from .reader import DataInput, Reader
 
 _DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
 
@@ -26,7 +27,8 @@ class _Block:
     variables: dict[str, Variable]
 
 
-def recognizes(whole: Excerpt) -> bool:
+def _recognizes(given: DataInput) -> bool:
+    whole = given.whole
     dashes = _DASHES.search(whole.text, 0, 200_000)
     if not dashes:
         return False
@@ -34,14 +36,15 @@ def recognizes(whole: Excerpt) -> bool:
     return len(block.names) > 1 and "/" in block.names[0] and any(map(parse_heading, block.names[1:]))
 
 
-def read(whole: Excerpt, options: DataOptions) -> Export:
+def _read(given: DataInput, options: DataOptions) -> Export:
+    whole = given.whole
     blocks: list[_Block] = []
     line, offset = 2, 0
     lists: dict[str, dict[str, Variable]] = {}
     for dashes in _DASHES.finditer(whole.text):
         line, offset = line + whole.text.count("\n", offset, dashes.start()), dashes.start()
         blocks.append(_block(whole.text, offset, line, lists))
-    export = Export(whole.path, "CST ASCII")
+    export = Export(whole.path, "CST ASCII", phase_unit="deg")
     # Blocks with the same columns are read as one table, which keeps thousands of short blocks quick.
     runs = [list(run) for _, run in groupby(blocks, lambda block: (len(block.names), block.names[:1]))]
     for run, following in pairwise([*runs, []]):
@@ -103,32 +106,11 @@ def _read_run(grid: Grid, run: list[_Block], export: Export, options: DataOption
                 if not name.lower().startswith("ref"):
                     export.leave_out(f"{name[:60]}, which is no plain part of an S-parameter")
                 continue
-            if heading.shifted:
+            if heading.shift is not None:
+                export.deembedded.add(heading.shift)
                 export.assume("front_plane and back_plane count from the planes that CST de-embedded to")
             fields = frequency[start:stop], column(i)[start:stop], block.variables | heading.variables
             export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, name, block.header_line))
 
 
-def is_bare_entry(grid: Grid) -> bool:
-    """A file named like SZmax(1),Zmin(1).txt, with no header."""
-    return not any(grid.header) and "," in grid.path.stem and parse_heading(grid.path.stem) is not None
-
-
-def read_bare_entry(grid: Grid, options: DataOptions) -> Export:
-    heading = parse_heading(grid.path.stem)
-    assert heading
-    if len(grid.columns) not in (3, 5):  # the last two of five are the reference impedance
-        grid.fail(
-            f"it has {len(grid.columns)} columns and not frequency, re and im, and a complex χ can't be found from "
-            "magnitudes with no phase; export the real and imaginary parts",
-            0,
-        )
-    fix = 'add frequency_unit = "GHz", the unit of the project, to [[data]]'
-    frequency = column_frequencies(grid, 0, options.frequency_unit, "frequency", fix)
-    value = grid.reals(1) + 1j * grid.reals(2)
-    if (large := np.abs(value) > 10).any():
-        fix = "if they are a magnitude and a phase, say so with [data.columns]"
-        grid.fail(f"these can't be the real and imaginary parts of an S-parameter; {fix}", int(large.argmax()))
-    export = Export(grid.path, "CST ASCII", [Trace(heading.out, heading.into, frequency, value, heading.variables)])
-    export.assume("the columns are frequency, re and im")
-    return export
+READER = Reader(_recognizes, _read, is_table=True)

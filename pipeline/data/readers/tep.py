@@ -8,16 +8,19 @@ import numpy as np
 from ...core.units import parse_real, unit_size
 from ...tabular.decimals import require_whole_ending
 from ...tabular.dialect import Excerpt, fail
+from ..options import DataOptions
 from ..traces import Export, Trace, Variable
+from .reader import DataInput, Reader
 
 _KEYWORD = re.compile(r'[\s"]*\[(\w+)\](.*)')
 
 
-def recognizes(whole: Excerpt) -> bool:
-    return bool(re.search(r"\[incidenceangles\]|^TICRA-EL_PROP", whole.text[:20_000], re.I))
+def _recognizes(given: DataInput) -> bool:
+    return bool(re.search(r"\[incidenceangles\]|^TICRA-EL_PROP", given.whole.text[:20_000], re.I))
 
 
-def read(whole: Excerpt) -> Export:
+def _read(given: DataInput, options: DataOptions) -> Export:
+    whole = given.whole
     if whole.text.upper().startswith("TICRA-EL_PROP", 0, 20):
         fail(whole.path, 1, "this older TEP form has no frequencies; export the periodic unit cell form")
     numbers, frequencies = array("d"), list[float]()
@@ -86,3 +89,6 @@ def _angles(cells: list[str], size: int) -> np.ndarray:
     unit = unit_size(cells[6].strip("[]"), "angle")
     theta, phi = (unit * np.linspace(parse_real(cells[i]), parse_real(cells[i + 1]), int(cells[i + 2])) for i in (0, 3))
     return np.stack([np.tile(theta, len(phi)), np.repeat(phi, len(theta))], axis=1)
+
+
+READER = Reader(_recognizes, _read)

@@ -13,35 +13,35 @@ from typing import NoReturn
 import numpy as np
 
 from ....solver.arrays import Complex, Real
-from ....solver.media import C0, wavenumber
-from ...tabular.column_names import known_unit, scaled, variable_name
+from ...tabular.column_names import known_unit, scaled
 from ...tabular.decimals import DecimalMarks, require_whole_ending
 from ...tabular.dialect import Excerpt, fail, is_number
-from ..traces import Export, Trace, Variable, parameter_list, parse_variable
-from ..variables import could_be_angle
+from ...tabular.error_values import is_error_value
+from ...tabular.grid import parse_number
+from ..options import DataOptions
+from ..traces import Export, parameter_list
+from .port_data import PortData, check_normalization, network_export
+from .reader import DataInput, Reader
 
 PORT_LIMIT = 200
 
 _OPTION = r"(?:[kmgt]?hz|[syzgh]|ri|ma|db|r(?:[ \t;]+[\d.,]+(?:e[+-]?\d+)?)+)\b"
 _OPTION_LINE = re.compile(rf'^[ \t"]*#[ \t;]*(?:{_OPTION}[ \t;,"]*){{2,5}}(?:!.*)?$', re.I | re.M)
 _SUFFIX = re.compile(r"\.[syz](\d{1,3})p", re.I)
-_CST_PORT = re.compile(
-    r'touchstone port\s+(\d+)\s*=.*?port\s+(\w+)\s*(?:\("*(.*?)"*\))?[\s,]*(?:mode\s+(\d+))?\W*$', re.I
-)
-_HFSS_PORT = re.compile(r"port\s*\[(\d+)\]\s*=\s*(.+)", re.I)
-_VARIABLE = re.compile(r"(\$?\w+)\s*=\s*([^=]+)")
 
 
 @dataclass
 class _Header:
     unit: str = "ghz"
     form: str = "ma"
-    resistance: bool = False
+    resistance: bool = False  # the option line has an R
+    references: list[float] = field(default_factory=list)  # ohms, if the file gives one value for each port
     keywords: dict[str, str] = field(default_factory=dict)
     comments: list[str] = field(default_factory=list)
 
 
-def recognizes(whole: Excerpt) -> bool:
+def _recognizes(given: DataInput) -> bool:
+    whole = given.whole
     head = whole.text[:500_000]
     if re.search(r"^\s*\[number of ports\]", head[:20_000], re.I | re.M) or _SUFFIX.fullmatch(whole.path.suffix):
         return True
@@ -49,37 +49,19 @@ def recognizes(whole: Excerpt) -> bool:
     return any(re.search(r"\b[syz]\b", line[0], re.I) for line in _OPTION_LINE.finditer(head))
 
 
-def read(whole: Excerpt) -> Export:
-    header, body = _header(whole)
+def _read(given: DataInput, options: DataOptions) -> Export:
+    header, body = _header(given.whole)
     ports = _port_count(header, body)
     frequency, matrices = _network(header, body, ports)
     frequency = scaled(frequency, (known_unit(header.unit) or (1, ""))[0])
 
-    export = Export(whole.path, "Touchstone")
-    variables: dict[str, Variable] = {}
-    in_variables = False
-    for comment in header.comments:
-        if listed := parameter_list(comment):
-            variables |= listed
-        elif found := _CST_PORT.match(comment):
-            mode = found[3] if re.match(r"t[em]\(|[lr]cp", found[3] or "", re.I) else found[4]
-            export.port_names[found[1]] = f"{found[2]}({mode})" if mode else found[2]
-        elif found := _HFSS_PORT.match(comment):
-            export.port_names[found[1]] = found[2].strip()
-        elif (found := _VARIABLE.fullmatch(comment)) and (in_variables or could_be_angle(variable_name(found[1]))):
-            variables[variable_name(found[1])] = parse_variable(found[2])
-        elif comment:
-            in_variables = comment.lower().startswith("variables")
-    comments = "\n".join(header.comments).lower()
-    if "cst" in comments:
-        export.format = "CST Touchstone"
-    elif "hfss" in comments:
-        export.format = "HFSS Touchstone"
-    _check_normalization(export, header, comments, body)
-    export.guide_width = _guide_width(body, frequency) if ports <= 2 else None
-    for out, into in np.ndindex(ports, ports):
-        export.traces.append(Trace(str(out + 1), str(into + 1), frequency, matrices[:, out, into], variables))
-    _note_unlit(export, ports)
+    impedance, gamma = (_port_comments(body, label, len(frequency), ports) for label in ("port impedance", "gamma"))
+    if impedance is None and len(header.references) == ports:
+        impedance = np.broadcast_to(np.array(header.references, complex), (len(frequency), ports))
+    listed = re.search(r"!\s*port impedance\s*(\S+)", body.text[body.start : body.start + 2_000_000], re.I)
+    network = PortData(frequency, matrices, header.comments, impedance, gamma)
+    export = network_export(given.path, "Touchstone", network)
+    check_normalization(export, header.comments, header.resistance, listed[1] if listed else None)
     return export
 
 
@@ -98,6 +80,7 @@ def _header(whole: Excerpt) -> tuple[_Header, Excerpt]:
             header.keywords[keyword[1].strip()] = keyword[2].strip()
             if keyword[1] == "reference" and (ports := header.keywords.get("number of ports", "")).isdecimal():
                 references = int(ports[:9]) - len(keyword[2].split())
+                header.references = _resistances(keyword[2].split())
         elif in_information:
             continue
         elif cells[0].startswith("#") and not options_seen:
@@ -105,6 +88,7 @@ def _header(whole: Excerpt) -> tuple[_Header, Excerpt]:
             options_seen = True
         elif references > 0 and "network data" not in header.keywords:
             references -= len(cells)
+            header.references += _resistances(cells)
         elif options_seen:
             return header, Excerpt(whole.path, whole.text, offset, None, line)
         elif all(map(is_number, cells)) and len(cells) > 2:
@@ -113,6 +97,8 @@ def _header(whole: Excerpt) -> tuple[_Header, Excerpt]:
 
 
 def _read_options(header: _Header, cells: list[str], whole: Excerpt, line: int) -> None:
+    if len(resistances := _resistances(cells)) > 1:  # Touchstone 1.1 allows one for each port
+        header.references = resistances
     for cell in cells:
         if (known_unit(cell) or (1, ""))[1] == "Hz":
             header.unit = cell
@@ -124,6 +110,10 @@ def _read_options(header: _Header, cells: list[str], whole: Excerpt, line: int) 
             header.resistance = True
         elif cell != "s" and not (header.resistance and is_number(cell.rstrip(","))):
             fail(whole.path, line, f"'{cell[:20]}' is no Touchstone option; the line should be like # GHz S MA R 50")
+
+
+def _resistances(cells: list[str]) -> list[float]:
+    return [parse_number(cell).real for cell in cells if is_number(cell)]
 
 
 def _port_count(header: _Header, body: Excerpt) -> int:
@@ -172,6 +162,8 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
     filled, whole_rows, ended = 0, 0, False  # numbers in the open record; rows in the closed ones
     for first, block in body.blocks():
         for line, row in enumerate(block.replace(";", " ").replace('"', " ").split("\n"), first):
+            if "#" in row and (error := next(filter(is_error_value, _before_comment(row)), None)):
+                fail(body.path, line, f"'{error}' is not a finite number; correct the row")
             if "!" in row:
                 row, _, comment = row.partition("!")
                 if "{" in comment and parameter_list(comment):
@@ -217,6 +209,12 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
+def _before_comment(row: str) -> list[str]:
+    """The cells of a row up to its first !, which may itself be the end of an error value such as #DIV/0!."""
+    text, mark, _ = row.partition("!")
+    return (text + mark).split()
+
+
 def _goes_back(frequency: str, rows: list[str], parts: list[tuple[Real, Complex]], whole_rows: int) -> bool:
     """Noise data follow a 2-port's records unannounced, and start at a frequency that was already passed."""
     last = rows[whole_rows - 1].split() if whole_rows else [str(parts[-1][0][-1])] * 9 if parts else []
@@ -236,37 +234,23 @@ def _blame(body: Excerpt, rows: list[str], lines: list[int]) -> NoReturn:
     fail(body.path, lines[0], "from here on, a frequency is negative or a value is infinite; export the file again")
 
 
-def _check_normalization(export: Export, header: _Header, comments: str, body: Excerpt) -> None:
-    """The R of most files is a dummy. HFSS really does renormalize to it, unless it says otherwise."""
-    if re.search(r"not renormali[sz]ed|no renormali", comments):
-        return
-    impedances = re.search(r"!\s*port impedance\s*(\S+)", body.text[body.start : body.start + 2_000_000], re.I)
-    fix = "export it again with renormalization off, since T and R refer to each mode's own impedance"
-    if re.search(r"renormali[sz]ed to|is renormali[sz]ed", comments) or (
-        impedances and re.fullmatch(r"50(\.0*)?", impedances[1])
-    ):
-        fail(export.path, 0, f"it was renormalized to a fixed impedance; {fix}")
-    if "hfss" in comments and header.resistance and not impedances:
-        export.warnings.append(f'HFSS didn\'t mark it "Data is not renormalized". If it was renormalized, {fix}.')
-    elif header.resistance:
-        export.assume("R in the option line is a dummy")
+def _port_comments(body: Excerpt, label: str, frequencies: int, ports: int) -> Complex | None:
+    """HFSS's comments "! Gamma" or "! Port Impedance" after each record, as (frequency, port). None if any is missing.
 
-
-def _guide_width(body: Excerpt, frequency: Real) -> float | None:
-    """HFSS notes each port's propagation constant. In an empty guide, k0² − β² is the same at every frequency."""
-    betas = re.findall(r"!\s*gamma[ \t!]+\S+[ \t]+(\d+\.?\d*)\s", body.text[body.start : body.start + 100_000], re.I)
-    if not 3 <= len(betas) <= len(frequency):
+    The values may run on over further comment lines. Terminal data give a matrix, of which the diagonal is taken.
+    """
+    pattern = re.compile(rf"![ \t]*{label}[ \t!]*((?:[-+.,;\de \t]*\n[ \t]*!(?=[ \t]*[-+.\d]))*[-+.,;\de \t]*)", re.I)
+    if not pattern.search(body.text, body.start, body.start + 2_000_000):
         return None
-    with np.errstate(all="ignore"):
-        squares = wavenumber(frequency[: len(betas)]) ** 2 - np.array(betas, float) ** 2
-        spread, limit = np.ptp(squares), (2 * np.pi * frequency[len(betas) - 1] / C0) ** 2
-        is_guide = squares.min() > 0.01 * limit and spread < 0.1 * (limit - wavenumber(frequency[0]) ** 2)
-    return float(np.pi / np.sqrt(squares.mean())) if is_guide else None
+    found = pattern.findall(body.text, body.start)
+    try:
+        numbers = np.array(" ".join(found).replace("!", " ").replace(";", " ").replace(",", ".").split(), float)
+    except ValueError:
+        return None
+    if len(found) != frequencies or len(numbers) not in (2 * frequencies * ports, 2 * frequencies * ports**2):
+        return None
+    values = numbers.view(complex).reshape(frequencies, -1)
+    return values if values.shape[1] == ports else values[:, :: ports + 1]
 
 
-def _note_unlit(export: Export, ports: int) -> None:
-    """A port that was never excited, in a solver or a one-path analyser, has a column of zeros."""
-    for into in map(str, range(1, ports + 1)):
-        column = [trace for trace in export.traces if trace.into == into]
-        if ports > 1 and all(np.abs(trace.value).max() < 1e-9 for trace in column):
-            export.unlit.add(into)
+READER = Reader(_recognizes, _read)

@@ -10,14 +10,16 @@ from ...tabular.column_names import column_frequencies, is_band, known_unit, spl
 from ...tabular.dialect import fail
 from ...tabular.distinct import row_codes
 from ...tabular.grid import Grid
-from ..headers import Heading, parse_heading
+from ..columns.column_map import ColumnLayout, mapped_layout
+from ..columns.headers import Heading, parse_heading
+from ..columns.swept import swept_variables
 from ..options import DataOptions
-from ..settings import swept_variables
 from ..traces import Curve, Export, Trace, Variable, parameter_list
-from .column_map import ColumnLayout, mapped_layout
+from .reader import DataInput, Reader
 
 
-def read(grid: Grid, options: DataOptions) -> Export:
+def _read(given: DataInput, options: DataOptions) -> Export:
+    grid = given.grid
     layout = mapped_layout(grid, options) if options.columns is not None else ColumnLayout()
     if not layout.entries:
         layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
@@ -141,3 +143,7 @@ def _map_example(grid: Grid) -> str:
         "add [data.columns] after [[data]], with keys such as frequency = 1 and T_TE_TE = { re = 2, im = 3 } "
         f"(its columns: {names}{', …' if len(grid.header) > 12 else ''})"
     )
+
+
+# This reader comes last, and takes whatever no other reader recognizes.
+READER = Reader(lambda given: True, _read, is_table=True, maps_columns=True)

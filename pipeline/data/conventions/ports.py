@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ...solver.polarization import POLARIZATIONS
-from ..core.units import plain
-from ..jobs.document import Place
-from ..tabular.dialect import fail
-from .options import SIDES, DataOptions
-from .traces import Export
+from ....solver.polarization import POLARIZATIONS
+from ...core.units import plain
+from ...jobs.document import Place
+from ...tabular.dialect import fail
+from ..options import SIDES, DataOptions
+from ..traces import Export
 
 HIGHER, IGNORED = "a higher mode", "ignored"
 
@@ -83,7 +83,7 @@ def _given(export: Export, options: DataOptions, names: dict[str, str]) -> dict[
         if not all(label.isdigit() for label in names):
             place.fail(f"the ports of {export.path.name} have names, not numbers; write {_table_example(names)}")
         count = max(map(int, names))
-        if len(written) < count or (export.format.endswith("Touchstone") and len(written) != count):
+        if len(written) < count or export.port_count not in (None, len(written)):
             place.fail(f'lists {len(written)} ports, but {export.path.name} has {count}; list each, or "ignore" it')
         return {str(i + 1): _port(entry, place) for i, entry in enumerate(written)}
     if not isinstance(written, dict):

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.arrays import Flags, Real
-from ..core.units import plain
-from ..tabular.column_names import split_unit, variable_name
-from ..tabular.distinct import distinct, row_codes
-from ..tabular.grid import Grid
-from .options import DataOptions
-from .traces import Export, Variable, column_variable, parse_variable
-from .variables import could_be_angle
+from ....solver.arrays import Flags, Real
+from ...core.units import plain
+from ...tabular.column_names import split_unit, variable_name
+from ...tabular.distinct import distinct, row_codes
+from ...tabular.grid import Grid
+from ..conventions.angles import could_be_angle
+from ..options import DataOptions
+from ..traces import Export, Variable, column_variable, parse_variable
 
 
 def swept_variables(

@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ..tabular.column_names import variable_name
-from .traces import Variable, parse_variable
+from ..traces import Variable, named_variables, parse_variable
 
 _CST_PORT = r"(?:zm(?:in|ax)|\d+)\s*\((?:[^()]|\([^()]*\))*\)"
 _POL = "(te|tm|rcp|lcp)"
@@ -39,7 +38,7 @@ class Heading:
     part: str | None  # one of `_PARTS`; "" if it names none, and None for another function of the entry
     variables: dict[str, Variable]
     run: str = ""  # CST's number for the run
-    shifted: bool = False  # CST has moved a reference plane
+    shift: float | None = None  # how far CST has moved a reference plane, in the project's unit of length
 
 
 def coefficient_ports(name: str, direction: str | None) -> tuple[str, str] | None:
@@ -55,7 +54,7 @@ def parse_heading(header: str, direction: str | None = None) -> Heading | None:
     """From "re(S(FloquetPort2:1,FloquetPort1:1)) [] - w='1mm'", "SZmax(1),Zmin(2)/abs,dB", "s21dB" and the like."""
     if len(header) > 20_000:
         return None
-    variables = {variable_name(name): parse_variable(value) for name, value in _ASSIGNMENT.findall(header)}
+    assigned = _ASSIGNMENT.findall(header)
     text = _ASSIGNMENT.sub("", header).rstrip(" -")
     if len(text) > 300:
         return None
@@ -68,17 +67,18 @@ def parse_heading(header: str, direction: str | None = None) -> Heading | None:
         return None
     rest = f"{text[: match.start()]} {text[match.end() :]}{' db' if ' db,' in match[0].lower() else ''}".lower()
     # In brackets after a CST curve: its run, the shift of a plane, or the parameters that tell it from the others.
-    run, shifted = "", False
+    run, shift = "", None
     for note in re.findall(r"\((\d+|[^()=]+=[^()]*)\)", rest):
         rest = rest.replace(f"({note})", " ")
         run = note if note.isdigit() else run
         for name, value in re.findall(r"([^=,;]+)=([^=;]*?)(?=[,;]\s*[^\W\d]|$)", note):
             if name.strip() == "dz":
-                shifted = True
+                shift = float(parse_variable(value).values)
             else:
-                variables[variable_name(name)] = parse_variable(value)
+                assigned.append((name, value))
     words = re.findall(r"[a-z]+\d*|[^\s_/,.:()\[\]\"]", rest.replace("[1]", ""))
-    return Heading(*ports, _part([word for word in words if word not in _FILLERS]), variables, run, shifted)
+    part = _part([word for word in words if word not in _FILLERS])
+    return Heading(*ports, part, named_variables(assigned), run, shift)
 
 
 def _spelled(port: str) -> str:

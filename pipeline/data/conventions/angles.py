@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.errors import suggestion
-from ..core.units import format_value, parse_real, plain
-from ..tabular.dialect import fail
-from .options import DataOptions
-from .traces import KINDS, Export, Trace, Variable
+from ...core.errors import suggestion
+from ...core.units import format_value, parse_real, plain
+from ...tabular.dialect import fail
+from ..options import DataOptions
+from ..traces import KINDS, Export, Trace, Variable
 
 _AFFIX = "(?:scan|inc|incident|incidence|angle|ang|deg|i|in|0)"
 _ANGLES = {
@@ -63,6 +63,12 @@ def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
     for key, pattern in _ANGLES.items():
         given = options.angles.get(key)
         names = sorted((name for name in variables if pattern.fullmatch(name)), key=lambda name: name != key)
+        if key == "theta" and export.gives_kt:
+            for taken in sorted(options.keys & {"theta", "cutoff", "waveguide_width"}):
+                (options.place / taken).fail(f"{export.path.name} gives kt, which fixes the angle; remove this key")
+            continue
+        if export.native and key in variables:  # another name like an angle's is a parameter, unless it is a copy
+            names = [n for n in names if np.allclose(variables[n].values, variables[key].values, rtol=0, atol=0.51)]
         if isinstance(given, str):
             if given not in variables:
                 fix = suggestion(given, variables) if variables else "give the angle as a number"

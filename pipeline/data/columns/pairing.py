@@ -6,10 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...solver.arrays import Complex, Real
-from ..tabular.dialect import fail
-from .options import DataOptions
-from .traces import Curve, Export, Trace
+from ....solver.arrays import Complex, Real
+from ...tabular.dialect import fail
+from ..options import DataOptions
+from ..traces import Curve, Export, Trace
 
 _PHASES = ("deg", "rad", "phase")
 _MAGNITUDES = ("mag", "db", "db10", "power")
@@ -47,7 +47,8 @@ def _pair(curves: Group) -> Group:
                 _require_one_each(firsts + seconds)
                 (export, first), (other, second) = firsts[0], seconds[0]
                 value = _value(export, first, second)
-                export.traces.append(Trace(first.out, first.into, first.frequency, value, first.variables, first.std))
+                fields = first.frequency, value, first.variables, first.std, first.impedance
+                export.traces.append(Trace(first.out, first.into, *fields))
                 if other is not export:
                     other.completes = export.path
                     export.assumed += [note for note in other.assumed if note not in export.assumed]
@@ -93,14 +94,14 @@ def _settle_phase_unit(export: Export, options: DataOptions) -> None:
     if not unit:
         # Small phases could be either, and so could unwrapped ones. One turn of degrees can't be mistaken.
         reach = max(np.abs(curve.values).max(initial=0) for curve in bare)
-        if not export.format.startswith("CST") and not 60 <= reach <= 360:
+        if not export.phase_unit and not 60 <= reach <= 360:
             fail(
                 export.path,
                 bare[0].line,
                 f'{bare[0].name} could be in degrees or radians; add phase_unit = "deg" or "rad" to [[data]]',
             )
-        unit = "deg"
-        export.assumed.append("phases are in degrees")
+        unit = export.phase_unit or "deg"
+        export.assumed.append(f"phases are in {'degrees' if unit == 'deg' else 'radians'}")
     export.curves = [replace(curve, part=unit) if curve.part == "phase" else curve for curve in export.curves]
 
 

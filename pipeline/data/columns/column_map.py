@@ -10,9 +10,9 @@ from ...core.units import plain
 from ...jobs.document import Place
 from ...tabular.column_names import known_unit, split_unit, variable_name
 from ...tabular.grid import Grid
-from ..headers import Heading, coefficient_ports, parse_heading
 from ..options import DataOptions
 from ..traces import Variable, column_variable
+from .headers import Heading, coefficient_ports, parse_heading
 
 _PARTS = {"re": "re", "im": "im", "mag": "mag", "db": "db", "power": "power"}
 _PARTS |= {"phase": "phase", "phase_deg": "deg", "phase_rad": "rad", "value": "", "std": "std"}

@@ -1,0 +1,43 @@
+"""The interface of a reader, and the input that it is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...tabular.dialect import Excerpt
+from ...tabular.files import read_whole
+from ...tabular.frames import frame_grid
+from ...tabular.grid import Grid, read_grid
+from ..options import DataOptions
+from ..traces import Export
+
+
+@dataclass
+class DataInput:
+    """A file, or a Python object that stands in place of one."""
+
+    path: Path  # for an object, the name that messages give it
+    value: Any = None  # the object; None for a file
+    worksheet: str | None = None
+
+    @cached_property
+    def whole(self) -> Excerpt:
+        """The file's decoded text. It is empty for an object."""
+        return read_whole(self.path, self.worksheet) if self.value is None else Excerpt(self.path, "")
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The input as one table. This raises InputError if it is not a table."""
+        return read_grid(self.whole) if self.value is None else frame_grid(self.value, self.path)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A format. `read` applies the rules of the format's vendor, or records them in the `Export` that it returns."""
+
+    recognizes: Callable[[DataInput], bool]
+    read: Callable[[DataInput, DataOptions], Export]
+    is_table: bool = False  # if so, a column map in the job takes the place of this reader
+    maps_columns: bool = False  # the keys `columns` and `direction` apply
