@@ -73,8 +73,8 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
         if len(files) > 1 or keys:
             raise InputError(f"{jobs[0]}: a job says how to read its data; give it alone, with no other file or flag")
         job = read_job(jobs[0])
-        if not job.sections.extract:
-            job.root.fail("is a sweep, which has no [[data]]; name an extraction job or a data file")
+        if "data" not in job.kind.tables:
+            job.root.fail("has no [[data]]; name an extraction job or a data file")
         media = parse_media(job.sections.media, job.root / "media", Values(sweeps=False))
         return read_data(job, media), media, job
 

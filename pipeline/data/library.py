@@ -6,16 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ...solver.samples import Samples
+from ..core.registry import reserved_names
 from ..core.units import counted, format_span
 from ..tabular.dialect import fail
 from ..tabular.distinct import row_codes, run_starts
 from .conventions.placement import Placed
 
 CELL_LIMIT = 1_000_000
-
-# Names that a store or a sample table uses for something else.
-_TAKEN = {"frequency", "wavelength", "component", "direction", "kt", "pol_out", "pol_in", "coefficient", "re", "im"}
-_TAKEN |= {"std", "chi", "chi_std", "residual", "held_out_error", "converged", "identifiable", "ambiguous", "passive"}
 
 
 @dataclass
@@ -79,11 +76,14 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
     if np.prod([float(len(values[name])) for name in codes]) > CELL_LIMIT:
         fail(placed[0][0], 0, f"{', '.join(codes)} span over {CELL_LIMIT:,} cells, the limit; select or ignore some")
 
-    axes = {name: f"cell_{name}" if name in _TAKEN else name for name in codes}
+    axes = _axis_names(list(codes))
     samples = replace(samples, parameters={axes[name]: np.repeat(values[name][codes[name]], lengths) for name in codes})
     spans = [f"{axes[n]} {format_span(values[n][0], values[n][-1], len(values[n]), units[n])}" for n in codes]
     report = f"{counted(len(cells), 'cell')}: {'; '.join(spans)}"
     report += f" ({', '.join(sorted(notes))} can be told from these)" if notes else ""
+    report += "".join(
+        f"; {name} is a reserved name, so its axis is {axes[name]}" for name in axes if axes[name] != name
+    )
     library = Library(samples, {axes[name]: units[name] for name in codes}, report)
 
     forward = sweeps.direction == sweeps.direction[0]
@@ -95,3 +95,14 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
                 f'If it is not part of the geometry, add ignore = ["{name}"] to [[data]].'
             )
     return library
+
+
+def _axis_names(parameters: list[str]) -> dict[str, str]:
+    """The axis of each parameter. One whose name a store or an exported file already uses gets the prefix cell_."""
+    axes: dict[str, str] = {}
+    for name in parameters:
+        axis = name
+        while axis in reserved_names() or axis in axes.values() or (axis != name and axis in parameters):
+            axis = f"cell_{axis}"
+        axes[name] = axis
+    return axes

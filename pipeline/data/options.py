@@ -7,12 +7,14 @@ from typing import Any
 
 from ...solver.incidence import DIRECTIONS
 from ...solver.media import C0
+from ..core.slips import missing_unit
 from ..core.units import parse_real, plain, unit_size
 from ..jobs.document import Place, Section, choice, validated
 from ..tabular.column_names import known_unit, variable_name
 from .traces import Variable, parse_variable
 
 SIDES = ("front", "back")
+CROSS_TERMS = ("cross", "terms")  # the member of `DataOptions.flips` that negates every TE↔TM term
 
 
 class DataSection(Section):
@@ -45,7 +47,7 @@ class DataOptions:
     place: Place
     patterns: list[str]
     objects: dict[Path, Any] = field(default_factory=dict)  # DataFrames and the like, by their names in messages
-    keys: frozenset[str] = frozenset()  # the keys that the job sets
+    written: dict[str, Any] = field(default_factory=dict)  # the keys that the job sets, with their values as written
     angles: dict[str, float | str] = field(default_factory=dict)  # degrees, or the name of the file's variable
     theta_medium: str | None = None
     cutoff: float | None = None  # Hz, of the empty guide
@@ -65,14 +67,20 @@ class DataOptions:
     ignore: set[str] = field(default_factory=set)
     period: tuple[float, float] | None = None
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
-    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def keys(self) -> set[str]:
+        """The keys that the job sets."""
+        return set(self.written)
 
 
 def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] | None = None) -> DataOptions:
     """Checks the keys of one [[data]] table. `objects` are samples in memory, which are read beside its files."""
     section = validated(DataSection, table, place)
     patterns = _texts(section.path, place / "path", '"runs/*.s4p"')
-    options = DataOptions(place, patterns, objects or {}, frozenset(section.model_fields_set))
+    options = DataOptions(
+        place, patterns, objects or {}, {key: value for key, value in table.items() if value is not None}
+    )
     if not patterns and not objects:
         (place / "path").fail("is empty; name a file")
 
@@ -109,7 +117,7 @@ def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] 
         (place / "polarization").fail("says what ports already says; remove one of them")
     if section.time_convention is not None:
         options.conjugate = _is_conjugate(section.time_convention, place / "time_convention")
-    known = tuple(f"{where} {pol}" for where in (*SIDES, "reflected") for pol in ("TM", "TE"))
+    known = (*(f"{where} {pol}" for where in (*SIDES, "reflected") for pol in ("TM", "TE")), " ".join(CROSS_TERMS))
     for flip in _texts(section.flip_sign, place / "flip_sign", '"back TM"'):
         where, pol = choice(" ".join(flip.split()), known, place / "flip_sign", "mode").split()
         options.flips.add((where, pol))
@@ -131,6 +139,24 @@ def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] 
             (place / "parameters" / name).fail('should be one number, or one with a unit, such as "0.4 mm"')
         options.parameters[variable_name(name)] = variable
     return options
+
+
+def missing_units(options: DataOptions, wavelength: float | None) -> list[str]:
+    """A warning for each key whose number almost surely lacks its unit. `wavelength` is the longest, in metres."""
+    warnings = []
+    for key in ("front_plane", "back_plane", "period", "waveguide_width", "cutoff", "band"):
+        if (written := options.written.get(key)) is None:
+            continue
+        kind = "frequency" if key in ("cutoff", "band") else "length"
+        if key == "band":
+            written = [end for end in written if not _is_wavelength(end)]
+        if text := missing_unit(written, kind, wavelength):
+            warnings.append(f"{options.place / key}: {text}")
+    return warnings
+
+
+def _is_wavelength(written: Any) -> bool:
+    return isinstance(written, str) and plain(written).endswith("m")
 
 
 def parse_period(written: Any, place: Place) -> tuple[float, float] | None:
@@ -164,7 +190,7 @@ def _band(written: Any, place: Place) -> tuple[float, float] | None:
         place.fail('should be two frequencies or two wavelengths, such as ["8 GHz", "12 GHz"]')
     ends = []
     for end in written:
-        is_wavelength = isinstance(end, str) and plain(end).endswith("m")
+        is_wavelength = _is_wavelength(end)
         with place.blamed():
             value = parse_real(end, "length" if is_wavelength else "frequency")
         if value < 0 or (is_wavelength and value == 0):

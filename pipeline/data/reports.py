@@ -34,13 +34,14 @@ def describe(
     if any(options.planes):
         parts.append("planes moved {} in front and {} behind".format(*(format_value(d, "m") for d in options.planes)))
     parts += ["conjugated from exp(−iωt)"] if options.conjugate else []
+    parts += ["TE↔TM terms negated, as this format needs"] if export.negates_cross_terms else []
     parts += [f"sign of {where} {pol} flipped" for where, pol in sorted(options.flips)]
 
     assumed = list(export.assumed)
     if not export.native:
         assumed += ["exp(+jωt)"] if options.conjugate is None else []
-        assumed += [] if options.flips else ["modes have our signs"]
-        assumed += [] if any(options.planes) else ["the planes are on the structure"]
+        assumed += [] if options.flips or export.negates_cross_terms else ["modes have our signs"]
+        assumed += [] if options.keys & {"front_plane", "back_plane"} else ["the planes are on the structure"]
         if not (options.theta_medium or options.cutoff or media.grounded) and media.front != media.back:
             assumed.append(f"θ is in the {'lit' if export.lit_angles else 'front'} medium")
     return "; ".join(parts + ([f"assumed: {', '.join(assumed)}"] if assumed else []))

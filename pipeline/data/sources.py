@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.incidence import DIRECTIONS
+from ...solver.media import C0
 from ...solver.samples import Samples
 from ..core.errors import suggestion
 from ..core.units import counted
@@ -19,51 +20,38 @@ from ..tabular.dialect import fail
 from . import hints
 from .columns.pairing import pair_curves
 from .conventions.angles import add_outside_variables, selected, with_angles
-from .conventions.placement import Placed, place_trace
+from .conventions.placement import Origin, Placed, note_cross_terms, place_trace
 from .conventions.port_media import StatedMedium
 from .conventions.ports import HIGHER, map_ports
 from .frequencies import merge_frequencies
 from .given import given_tables
 from .library import join_cells
-from .options import DataOptions, parse_options, parse_period
+from .options import DataOptions, missing_units, parse_options, parse_period
 from .patterns import find_files
 from .readers.choice import read_export, read_exports
 from .reports import describe
 from .traces import Export, Trace, gathered
 
 
-@dataclass(frozen=True)
-class DataSource:
-    """What one [[data]] table contributed, and the conventions that were applied to it."""
-
-    options: DataOptions  # the planes, time convention and flipped signs applied, and the keys that the job sets
-    name: str  # its files, for a message, such as "a.s4p and 3 other files"
-    rows: slice  # its part of `Data.samples`
-    placed: list[Placed]  # the same samples, one entry of the scattering matrix at a time
-    into_higher: list[Trace]  # the entries from a zeroth order into a higher one
-    native: bool  # all of it is in our own format, whose signs, time convention and planes are defined
-    deembedded: bool  # a file says that the tool has moved its reference planes
-
-    @property
-    def planes_assumed(self) -> bool:
-        """Whether nothing says where the reference planes are, so that they are taken to be on the structure."""
-        return not (self.native or self.options.keys & {"front_plane", "back_plane"})
-
-
 @dataclass
 class Data:
     """The samples of a job in our conventions, and what there is to say about them."""
 
-    samples: Samples  # in the order of `sources`
+    samples: Samples  # in the order of `origins`
     parameter_units: dict[str, str]  # "m", "deg", "Hz" or ""
     files: list[Path]
     reports: dict[str, str]  # for each file: its format, band, angles, ports, and what was assumed
     warnings: list[str]
-    sources: list[DataSource] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
     # For "front" or "back": the relative permittivity that the files imply, and whether the job's medium agrees.
     stated_media: dict[str, StatedMedium] = field(default_factory=dict)
     # Why these samples differ from those that release 1 read from the same files. A fit stored by it is out of date.
     corrections: list[str] = field(default_factory=list)
+
+    @property
+    def media_doubted(self) -> bool:
+        """Whether a file implies other media than the job's. `warnings` then says so."""
+        return not all(medium.agrees for medium in self.stated_media.values())
 
 
 @dataclass
@@ -73,6 +61,7 @@ class _DataTable:
     options: DataOptions
     exports: list[Export] = field(default_factory=list)
     placed: list[tuple[Path, Placed]] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
     into_higher: list[Trace] = field(default_factory=list)
     seen: dict[str, set[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -85,7 +74,7 @@ def data_files(file: JobFile) -> list[Path]:
 
 def read_data(file: JobFile, media: Surroundings) -> Data:
     tables = _tables(file)
-    period = parse_period(file.sections.extract and file.sections.extract.period, file.root / "extract" / "period")
+    period = parse_period(file.tables.get("extract", {}).get("period"), file.root / "extract" / "period")
     for options in tables:
         options.period = options.period or period
     return read_tables(tables, media)
@@ -108,9 +97,9 @@ def read_given(samples: Any, keys: Mapping[str, Any], media: Surroundings, place
 
 
 def _tables(file: JobFile) -> list[DataOptions]:
-    if not file.sections.data:
+    if not file.tables.get("data"):
         (file.root / "extract").fail('there are no data to fit; add [[data]] with a key such as path = "runs/*.s4p"')
-    return [parse_options(table, file.root / "data" / i) for i, table in enumerate(file.sections.data)]
+    return [parse_options(table, file.root / "data" / i) for i, table in enumerate(file.tables["data"])]
 
 
 def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
@@ -128,19 +117,14 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
         reports["library"] = library.report
     files = sorted({e.path for source in sources for e in source.exports if e.path not in source.options.objects})
     data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
-    start = 0
-    for source in sources:
-        placed, exports = [entry for _, entry in source.placed], source.exports
-        rows = slice(start, start := start + sum(len(entry.trace.value) for entry in placed))
-        native, deembedded = all(e.native for e in exports), any(e.deembedded for e in exports)
-        name = _some([export.path for export in exports])
-        data.sources.append(DataSource(source.options, name, rows, placed, source.into_higher, native, deembedded))
+    data.origins = [origin for source in sources for origin in source.origins]
+    if any(export.cross_terms_corrected for source in sources for export in source.exports):
+        data.corrections.append("the TE↔TM terms of TEP files are now read with the right sign")
     return data
 
 
 def _read(options: DataOptions) -> _DataTable:
     source, matches = _DataTable(options), find_files(options.patterns, options.place / "path")
-    source.warnings += options.warnings
     if matches.near:
         source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
     source.exports += read_exports(list(matches.files), options)
@@ -161,6 +145,7 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
     if not export.traces and export.completes:
         return f"{export.format}; the other part of {export.completes.name}"
     ports, placed = map_ports(export, options), []
+    note_cross_terms(export, options)
     place = options.place / "select" / "direction"
     directions = [choice(word, DIRECTIONS, place, "direction") for word in options.select.get("direction", DIRECTIONS)]
     options.used.add("direction")
@@ -179,6 +164,11 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
         elif entry := place_trace(trace, out, into, export, options, media):
             placed.append(entry)
     source.placed += [(export.path, entry) for entry in placed]
+    deembedded = bool(export.deembedded)
+    source.origins += [
+        Origin(len(entry.trace.value), options, entry.theta_in, export.native, export.path.name, deembedded)
+        for entry in placed
+    ]
     export.traces = []
     return describe(export, ports, placed, options, media)
 
@@ -204,7 +194,9 @@ def _require_samples(source: _DataTable) -> None:
     if options.select and not reasons and not options.band:
         (options.place / "select").fail(f"matches no sample; {'; '.join(offered) or 'remove it'}")
     cause = f"after leaving out {reasons[0]}" if reasons else "by band, select and ports"
-    options.place.fail(f"no sample of {source.exports[0].path.name} is left {cause}; check those keys and [media]")
+    slips = "".join(f". {slip}" for slip in missing_units(options, None))
+    name = source.exports[0].path.name
+    options.place.fail(f"no sample of {name} is left {cause}; check those keys and [media]{slips}")
 
 
 def _warnings(source: _DataTable, media: Surroundings) -> list[str]:
@@ -221,7 +213,12 @@ def _warnings(source: _DataTable, media: Surroundings) -> list[str]:
         else:
             found += hints.higher_mode_warning(source.into_higher)
     by_text |= {text: [export.path for export in source.exports] for text in found}
-    return source.warnings + [f"{_some(paths)}: {text}" for text, paths in by_text.items()]
+    longest = C0 / min(float(entry.trace.frequency.min()) for entry in placed)
+    return (
+        source.warnings
+        + missing_units(options, longest)
+        + [f"{_some(paths)}: {text}" for text, paths in by_text.items()]
+    )
 
 
 def _some(paths: list[Path]) -> str:

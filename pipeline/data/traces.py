@@ -106,6 +106,7 @@ class Export:
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    cross_terms_corrected: bool = False  # negating the TE↔TM terms has changed a sample
     uninterpreted: list[str] = field(default_factory=list)  # columns that may hold a missing part of an entry
     completes: Path | None = None  # the file that holds the other part of this file's curves
 

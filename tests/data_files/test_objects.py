@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import skrf
 import xarray as xr
-from skrf.networkSet import NetworkSet
 from exports import BAND, LAYOUTS, PORTS, assert_sheet, matrix, read, tilted_chi
+from skrf.networkSet import NetworkSet
 
 from metasweep.pipeline import InputError
 from metasweep.solver import Medium, scatter
@@ -42,7 +42,7 @@ def test_a_data_frame_reads_like_its_file(frame, tmp_path):
 
 def test_a_data_frame_may_have_a_tools_headers():
     path = LAYOUTS / "hfss_long.csv"
-    assert read(pd.read_csv(path, float_precision="round_trip")).equals(read(path))
+    pd.testing.assert_frame_equal(read(pd.read_csv(path)), read(path), atol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,8 @@ def tep():
     lines.append("[IncidenceAngles] 0.000 40.000 3 0.000 90.000 2 [deg]")
     for i, f in enumerate((9e9, 10e9)):
         lines += [" ", f"[Frequency] {i + 1} {f / 1e9:.8f} [GHz]"]
-        for s in (matrix(np.array([f]), theta, phi)[0] for phi in (0, 90) for theta in (0, 20, 40)):
+        signs = np.outer([1, -1, 1, -1], [1, -1, 1, -1])  # TICRA's TE↔TM terms have the opposite sign to ours
+        for s in (signs * matrix(np.array([f]), theta, phi)[0] for phi in (0, 90) for theta in (0, 20, 40)):
             for name, blocks in (("SFront", (s[:2, :2], s[2:, :2])), ("SRear", (s[2:, 2:], s[:2, 2:]))):
                 lines.append(
                     f"[{name}] " + " ".join(f"{v.real:.10f} {v.imag:.10f}" for b in blocks for v in b.ravel("F"))

@@ -11,9 +11,26 @@ from ....solver.samples import Samples
 from ...core.units import format_value
 from ...jobs.laws import Surroundings
 from ...tabular.dialect import fail
-from ..options import SIDES, DataOptions
+from ..options import CROSS_TERMS, SIDES, DataOptions
 from ..traces import Export, Trace, Variable
 from .ports import Port
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a run of consecutive samples came from."""
+
+    rows: int  # how many samples
+    options: DataOptions  # of its [[data]] table: the planes, time convention and flipped signs that were applied
+    theta_in: str  # the medium in which the file's θ is measured: "front", "back", or "" for a waveguide or kt
+    native: bool  # it is in our own format, whose signs, time convention and planes are defined
+    name: str  # of the file, for messages
+    deembedded: bool = False  # the file says that the tool has moved its reference planes
+
+    @property
+    def planes_assumed(self) -> bool:
+        """Whether nothing says where the reference planes are, so that they are taken to be on the structure."""
+        return not (self.native or self.options.keys & {"front_plane", "back_plane"})
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,7 @@ class Placed:
     into: Port
     theta: Real  # in the lit medium
     unmoved: Complex  # the values at the file's own planes
+    theta_in: str  # as in `Origin`
 
     @property
     def parameters(self) -> dict[str, Variable]:
@@ -49,6 +67,21 @@ class Placed:
 
 def medium_on(side: str, media: Surroundings, frequency: Real) -> Medium:
     return (media.front if side == "front" else media.back).at({"frequency": frequency})
+
+
+def _flips_cross_terms_only(options: DataOptions) -> bool:
+    """Whether flip_sign negates one polarization on both sides. That changes the TE↔TM terms and no others."""
+    return any(options.flips == {(side, pol) for side in SIDES} for pol in ("TM", "TE"))
+
+
+def note_cross_terms(export: Export, options: DataOptions) -> None:
+    """Handles a format whose TE↔TM terms have the opposite sign to ours.
+
+    Older jobs corrected that sign with flip_sign. To negate the terms a second time would spoil their results.
+    """
+    if export.negates_cross_terms and _flips_cross_terms_only(options):
+        export.negates_cross_terms = False
+        export.assume("flip_sign stands for the format's own TE↔TM sign (it is applied once, and can be removed)")
 
 
 def place_trace(
@@ -96,11 +129,16 @@ def place_trace(
         trace = replace(trace, variables=variables | {"theta": Variable(theta, "deg").collapsed()})
 
     value = trace.value.conj() if options.conjugate else trace.value
+    is_cross_term = out.polarization != into.polarization
+    if export.negates_cross_terms and is_cross_term:
+        value = -value
+        export.cross_terms_corrected |= bool(value.any())
     if options.flips:
         if {out.polarization, into.polarization} - {"TM", "TE"}:
             fail(export.path, 0, "flip_sign applies to TM and TE, but the file has circular polarizations; remove it")
         modes = [(out.side, out.polarization), (into.side, into.polarization)]
         modes += [("reflected", out.polarization)] if out.side == into.side else []
+        modes += [CROSS_TERMS] if is_cross_term else []
         value = value * (-1) ** sum(mode in options.flips for mode in modes)
     moved = value
     if any(options.planes):
@@ -113,4 +151,4 @@ def place_trace(
     if not np.isfinite(moved).all():
         cause = "check front_plane and back_plane, in which a plain number is metres" if any(options.planes) else ""
         fail(export.path, 0, f"its values are too large to be T or R; {cause or 'check that they are S-parameters'}")
-    return Placed(replace(trace, value=moved), out, into, theta, value)
+    return Placed(replace(trace, value=moved), out, into, theta, value, measured_in)

@@ -1,4 +1,8 @@
-"""TICRA's tabulated electrical properties of a periodic unit cell."""
+"""TICRA's tabulated electrical properties of a periodic unit cell (TEP).
+
+Each row holds R and then T, as 2×2 blocks in column-major order with TE first. Time goes as exp(+jωt). Every TE↔TM term
+has the opposite sign to ours, in R and in T, and in the rows for the front and for the rear.
+"""
 
 import re
 from array import array
@@ -69,16 +73,11 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     blocks = np.frombuffer(numbers, complex).reshape(-1, 2, 2, 2, 2)
     frequency = np.repeat(frequencies, len(grid))
     theta, phi = (Variable(np.tile(angle, declared), "deg") for angle in grid.T)
-    export = Export(whole.path, "TICRA TEP")
+    export = Export(whole.path, "TICRA TEP", negates_cross_terms=True)
     sides, pols = ("front", "back"), ("TE", "TM")
     for lit, through, into, out in np.ndindex(2, 2, 2, 2):
         ports = f"{sides[lit ^ through]} {pols[out]}", f"{sides[lit]} {pols[into]}"
         export.traces.append(Trace(*ports, frequency, blocks[:, lit, through, into, out], {"theta": theta, "phi": phi}))
-    if np.abs(blocks[:, 1, :, (0, 1), (1, 0)]).max() > 1e-2:
-        export.warnings.append(
-            "the order and signs of cross-polarized terms in [SRear] rows are not verified. If the fit is poor, "
-            'add select = { direction = "forward" }.'
-        )
     return export
 
 
