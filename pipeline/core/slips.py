@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from ...solver.media import C0
 from .units import UNITS, format_value, parse_complex, split_quantity, unit_size
 
 _LOWEST_FREQUENCY = 1e5  # Hz. A value in GHz or THz, or in MHz up to 100 GHz, lies below it.
@@ -18,8 +19,9 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
 
     Args:
         written: A valid value as the user gave it: a number, a string, or a list of them (an axis, or a range's ends).
-        kind: "frequency", "length", "angle" or "number".
-        wavelength: The longest vacuum wavelength in use, in metres, if it is known. A length is judged against it.
+        kind: "frequency", "wavelength", "length", "angle" or "number".
+        wavelength: The longest vacuum wavelength in use, in metres, if it is known. A length is judged against it,
+            and a frequency is doubted only if it is also a million times lower.
 
     Example:
         >>> missing_unit(8, "frequency")
@@ -27,6 +29,7 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
         >>> missing_unit(1.6e-3, "length", wavelength=0.03) is None
         True
     """
+    is_wavelength, kind = kind == "wavelength", kind.removeprefix("wave")
     if not UNITS[kind]:
         return None
     items: Sequence[object] = written if isinstance(written, list | tuple) else [written]
@@ -48,13 +51,14 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
                 return _advice(item, kind, next(name for name in UNITS[kind] if name.lower() == unit))
     if kind == "frequency":
         size, item = max(bare, key=lambda pair: pair[0])
-        if size < _LOWEST_FREQUENCY:
-            return _advice(bare[0][1], kind, "GHz" if size < 1000 else "MHz")
+        if size < _LOWEST_FREQUENCY and (wavelength is None or size * wavelength < 1e-6 * C0):
+            usual = "THz" if wavelength and wavelength < 1e-4 else "GHz" if size < 1000 else "MHz"
+            return _advice(bare[0][1], kind, usual)
     if kind == "length":
         size, item = max(bare, key=lambda pair: pair[0])
         if size < _LARGEST_SLIP and _is_too_long(size, wavelength):
-            optical = size >= 200 if wavelength is None else wavelength < 1e-4
-            return _advice(item, kind, ("nm" if size >= 10 else "um") if optical else "mm")
+            optical = (size >= 200 or is_wavelength) if wavelength is None else wavelength < 1e-4
+            return _advice(item, kind, ("nm" if size >= (200 if is_wavelength else 10) else "um") if optical else "mm")
     return None
 
 

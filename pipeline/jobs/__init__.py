@@ -1,1 +1,1 @@
-"""Job files: from TOML to checked, evaluable descriptions."""
+"""Reads jobs from TOML files and dicts, and checks their keys and values."""

@@ -1,6 +1,8 @@
-"""A job's TOML, and places within it for messages to point at."""
+"""Reads a job's TOML, checks its tables, and names places within it for messages."""
 
+import json
 import re
+import reprlib
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,7 @@ from ..core.errors import InputError, suggestion
 from ..core.text import read_text
 
 JOB_SIZE_LIMIT = 10_000_000
+_DATA_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|tsv|tab|xls[xm]?|tep)", re.I)
 
 Keys = tuple[str | int, ...]
 
@@ -58,7 +61,7 @@ class Place:
         return self.path.parent / Path(written.strip().replace("\\", "/")).expanduser()
 
     def _line(self) -> int:
-        """The line of the deepest of these keys that begins a line. tomllib keeps no positions."""
+        """The number of the line that matches most of the keys, or 0. tomllib keeps no positions."""
         best, depth = 0, 0
         table: tuple[str | int, ...] = ()
         counts: dict[str, int] = {}
@@ -88,16 +91,44 @@ S = TypeVar("S", bound=Section)
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], Place]:
-    """The file's tables, with keys in lower case."""
-    root = Place(path, read_text(path, JOB_SIZE_LIMIT))
-    # Word processors put in a Unicode minus and no-break spaces. Within strings, they are the parsers' business.
+    """Reads a job file. Returns its tables, with keys in lower case, and the place of the whole file."""
+    try:
+        root = Place(path, read_text(path, JOB_SIZE_LIMIT))
+        return parse_document(root), root
+    except InputError:
+        if not _is_data_file(path):
+            raise
+    raise InputError(
+        f"{path}: this is a data file, not a job; `metasweep convert` shows how it is read. To fit it, write a job "
+        f"with the three lines [extract], [[data]] and path = {json.dumps(path.name, ensure_ascii=False)}"
+    )
+
+
+def _is_data_file(path: Path) -> bool:
+    """Whether a file that isn't valid TOML has the suffix of a data format, or rows of numbers and no job's table."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(1 << 16).replace(b"\0", b"")
+    except OSError:
+        return False
+    if re.search(rb"^\W*\[\[?[\w. ]+\]\]?\s*[\w.]+ *=", start, re.M):
+        return False
+    rows = re.findall(rb"^[ \t]*[-+.\d][-+.\deE]*[ \t,;]+[-+.\d]", start, re.M)
+    return bool(_DATA_SUFFIX.fullmatch(path.suffix)) or (len(rows) > 1 and path.suffix.lower() != ".toml")
+
+
+def parse_document(root: Place) -> dict[str, Any]:
+    """The tables of a job's text, with keys in lower case."""
+    # Word processors insert a Unicode minus and no-break spaces. Replace them, except in strings and comments.
     text = re.sub(
         r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|[−\u00a0]""",
         lambda match: match[1] or ("-" if match[0] == "−" else " "),
         root.text,
     )
     try:
-        return _lower_keys(tomllib.loads(text), root), root
+        return _lower_keys(tomllib.loads(text), root)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"\(at line (\d+)", str(error))
         number = int(found[1]) if found else text.rstrip().count("\n") + 1
@@ -109,7 +140,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], Place]:
             fix = "remove the lines of Markdown around the job"
         elif "overwrite" in reason or "twice" in reason:
             fix = "give each key and table once"
-        raise InputError(f"{path}, line {number}: not valid TOML ({reason}) in `{line[:80]}`; {fix}") from None
+        raise InputError(f"{root.path}, line {number}: not valid TOML ({reason}) in `{line[:80]}`; {fix}") from None
     except (RecursionError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -130,7 +161,7 @@ def _lower_keys(value: Any, place: Place) -> Any:
 
 
 def validated(section: type[S], table: Any, place: Place) -> S:
-    """The table as a `section`, or one message about its first fault."""
+    """Returns the table as a `section`, or raises InputError about its first fault."""
     try:
         return section.model_validate(table)
     except ValidationError as error:
@@ -151,10 +182,11 @@ def validated(section: type[S], table: Any, place: Place) -> S:
     if fault["type"] == "missing":
         place.fail("is missing; add it")
     if fault["type"] in ("model_type", "dict_type"):
-        place.fail(f"should be a table of keys and values, not {value!r}")
+        place.fail(f"should be a table of keys and values, not {reprlib.repr(value)}")
     if fault["type"] == "list_type" and isinstance(value, dict):
-        place.fail(f"should be a list of tables; head each with [[{place.keys[-1]}]]")
-    place.fail(f"{fault['msg'].removeprefix('Input ').removeprefix('Value error, ')}, not {value!r}")
+        fix = f"start each with [[{place.keys[-1]}]]" if place.text else "put the dict in a list"
+        place.fail(f"should be a list of tables; {fix}")
+    place.fail(f"{fault['msg'].removeprefix('Input ').removeprefix('Value error, ')}, not {reprlib.repr(value)}")
 
 
 def _section_in(annotation: Any) -> type[Section] | None:
@@ -165,6 +197,8 @@ def _section_in(annotation: Any) -> type[Section] | None:
 
 def choice(value: Any, known: tuple[str, ...], place: Place, noun: str) -> str:
     """One of `known`, written in any letter case."""
+    if isinstance(value, str) and value in known:
+        return value
     for name in known:
         if isinstance(value, str) and value.strip().lower() == name.lower():
             return name

@@ -10,10 +10,13 @@ from typing import Any, TypeVar
 
 from ..stores.credentials import check_url
 from ..stores.folder import Folder, open_folder
-from .document import Place, read_document, validated
+from .document import Place, choice, read_document, validated
 from .from_python import tables_from, to_toml
 from .kind import Kind, kind_of
-from .schema import JobSections
+from .schema import DTYPES, JobSections
+
+# Formulas that were corrected after the first release. A store lists those that it was computed with.
+CORRECTIONS = ("loss_tangent",)
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 Sections = TypeVar("Sections", bound=JobSections)
@@ -30,6 +33,7 @@ class JobFile:
     store: str
     sources: dict[str, str]  # the location of each fit that is named by its path
     held: dict[str, Folder] = field(default_factory=dict)  # the folder of each fit that was given as an object
+    uncorrected: bool = False  # its store predates `CORRECTIONS`, and must be completed with the formulas of that time
 
     @property
     def text(self) -> str:
@@ -87,6 +91,7 @@ def parse_job(
     """Checks the keys of a job's tables, and finds its store and the fits that it reads."""
     kind, held = kind_of(tables, root), held or {}
     sections = validated(kind.sections, tables, root)
+    choice(sections.output.dtype, DTYPES, root / "output" / "dtype", "dtype")
     if store is None:
         written = _default_store(kind, tables, root) if sections.output.store is None else sections.output.store
         store = _location(written, root / "output" / "store")

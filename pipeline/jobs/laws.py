@@ -15,18 +15,24 @@ from ...solver.media import wavenumber
 # Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
 Point = Mapping[str, NDArray[Any]]
 
+# The formula of metasweep 0.1.0, which is gain where Re ε < 0. Its stores name it in `media`, and their T and R were
+# computed with it, so it is kept for reading and repairing them.
+RELEASED_LOSS_TANGENT = "loss_tangent"
+
 _FORMULAS: dict[str, Any] = {
     "sum": lambda f, *terms: sum(terms),
     "lorentz": laws.lorentz,
     "drude": laws.drude,
     "debye": laws.debye,
     "index": lambda f, n, k: (n - 1j * k) ** 2,
-    "loss_tangent": lambda f, eps, tangent: eps * (1 - 1j * tangent),
+    # ε·(1 − j·tanδ) where Re ε > 0. Taking |Re ε| keeps the added term a loss where Re ε < 0, as in a metal.
+    "dielectric_loss": lambda f, eps, tangent: eps - 1j * tangent * np.where(eps.real < 0, -eps.conj(), eps),
+    RELEASED_LOSS_TANGENT: lambda f, eps, tangent: eps * (1 - 1j * tangent),
 }
 
 
 def grid_point(coordinates: Mapping[str, NDArray[Any]]) -> Point:
-    """From each axis's values, in the grid's order."""
+    """Reshapes the values of each axis, given in the grid's order, so that they broadcast to the grid."""
     last = len(coordinates) - 1
     return {name: values.reshape(-1, *[1] * (last - i)) for i, (name, values) in enumerate(coordinates.items())}
 
@@ -78,12 +84,12 @@ class Surroundings(BaseModel):
 
     front: Material = Material()
     back: Material = Material()
-    grounded: bool = False  # a perfect conductor stands in place of `back`
+    grounded: bool = False  # a perfect conductor replaces `back`
     before: tuple[Spacer, ...] = ()
     after: tuple[Spacer, ...] = ()
 
     def light(self, point: Point) -> Incidence:
-        """At a point of a sweep that lies within one direction, and whose last axis is theta or kt."""
+        """The illumination over a part of a sweep's grid that has one direction. Its last axis is theta or kt."""
         angle, media = list(point)[-1], (self.front.at(point), self.back.at(point))
         k0, direction = wavenumber(point["frequency"]), point["direction"].item()
         return Incidence(k0, point[angle], point["phi"], *media, direction, is_kt=angle == "kt")

@@ -3,17 +3,23 @@
 from typing import Any
 
 from ..core.axes import Axis
+from ..core.units import format_value
 from .document import Place, validated
+from .file import JobFile
 from .laws import Law, Material, Surroundings
 from .schema import MediaSection, MediumSection
 from .tables import index_table
 from .values import Values
 
+_ONE, _VACUUM = Law(value=1), Material()
+_TERM_NAMES = {"table": "table", "lorentz": "Lorentz", "drude": "Drude", "debye": "Debye"}
+
 
 def parse_media(section: MediaSection, place: Place, values: Values) -> Surroundings:
     def side(name: str, written: Any) -> Material:
-        table = validated(MediumSection, {} if written is None else written, place / name)
-        return parse_material(name, table, place / name, values)
+        if written is None:
+            return _VACUUM
+        return parse_material(name, validated(MediumSection, written, place / name), place / name, values)
 
     if isinstance(section.back, str) and section.back.strip().lower() == "pec":
         return Surroundings(front=side("front", section.front), grounded=True)
@@ -21,21 +27,16 @@ def parse_media(section: MediaSection, place: Place, values: Values) -> Surround
 
 
 def parse_material(name: str, section: MediumSection, place: Place, values: Values) -> Material:
-    def warn_of_gain(axis: Axis, where: Place) -> None:
-        if any(value.imag > 0 for value in axis.values):
-            values.warnings.append(
-                f"{where}: a positive imaginary part is gain under the time convention used here, exp(+jωt). "
-                "If it is loss, flip its sign, or give n and k."
-            )
+    """Parses a medium's keys. The names of its axes start with `name`."""
 
     def constant(key: str) -> Law:
         written = getattr(section, key)
-        return values.law(f"{name}_{key}", 1 if written is None else written, place / key, "number", warn_of_gain)
+        return _ONE if written is None else values.law(f"{name}_{key}", written, place / key, "number")
 
     def loss(key: str) -> Law:
         def check(axis: Axis, where: Place) -> None:
             if min(axis.values) < 0:
-                where.fail("loss is entered as a positive number, whatever the time convention; drop the minus")
+                where.fail("loss is entered as a positive number, whatever the time convention; remove the minus sign")
 
         written = getattr(section, key)
         return values.scalar(f"{name}_{key}", 0 if written is None else written, place / key, "number", check=check)
@@ -63,5 +64,38 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
         return Material(eps=Law(kind="index", parts=(n, loss("k"))))
     eps = constant("eps")
     if section.loss_tangent is not None:
-        eps = Law(kind="loss_tangent", parts=(eps, loss("loss_tangent")))
-    return Material(eps=eps, mu=constant("mu"))
+        eps = Law(kind=values.loss_tangent, parts=(eps, loss("loss_tangent")))
+    material = Material(eps=eps, mu=constant("mu"))
+    values.materials.append((material, place))
+    return material
+
+
+def describe_media(file: JobFile, media: Surroundings, otherwise: str = "assumed") -> str:
+    """The two half-spaces in words. A side that the job doesn't give is marked with `otherwise`."""
+    given = file.sections.media.model_fields_set
+    sides = {
+        "front": describe_material(media.front),
+        "back": "a perfect conductor" if media.grounded else describe_material(media.back),
+    }
+    return "; ".join(f"{side} {text}{'' if side in given else f' ({otherwise})'}" for side, text in sides.items())
+
+
+def describe_material(material: Material) -> str:
+    """A material in a few words, such as "vacuum" or "ε = 4.3, loss tangent = 0.02"."""
+
+    def told(symbol: str, law: Law) -> str:
+        if law.kind == "constant":
+            return f"{symbol} = {format_value(law.value)}"
+        if law.kind == "axis":
+            return f"{symbol} swept"
+        if law.kind == "index":
+            if law.parts[0].kind == "table":
+                return "n and k from a table"
+            return ", ".join(told(name, part) for name, part in zip("nk", law.parts, strict=True) if part != Law())
+        if law.kind != "sum":
+            return f"{told(symbol, law.parts[0])}, {told('loss tangent', law.parts[1])}"
+        terms = dict.fromkeys(_TERM_NAMES.get(part.kind, "constant") for part in law.parts)
+        return f"{symbol} from {' + '.join(terms)}"
+
+    parts = [told(symbol, law) for symbol, law in (("ε", material.eps), ("μ", material.mu)) if law != _ONE]
+    return ", ".join(parts) or "vacuum"

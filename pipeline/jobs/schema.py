@@ -1,10 +1,13 @@
 """The tables that all kinds of job share."""
 
+from functools import cache
 from typing import Any
 
 from pydantic import Field
 
 from .document import Keys, Section
+
+DTYPES = ("complex128", "complex64")
 
 
 class MediumSection(Section):
@@ -65,6 +68,7 @@ class JobSections(Section):
         return None if name in ("extract", "data") else super().__getattr__(name)  # type: ignore[misc]
 
     @classmethod
+    @cache
     def table_names(cls) -> tuple[str, ...]:
         return tuple(cls.model_fields)
 

@@ -17,7 +17,7 @@ from .values import Values, metres_per_value
 
 @dataclass(frozen=True)
 class Components:
-    """Each law, with the entries of χ that it fills and the factor that takes it to each, in metres."""
+    """A sheet given by laws. Each law fills one or two entries of χ, each with a factor that converts it to metres."""
 
     laws: tuple[tuple[Law, dict[int, float]], ...] = ()
 
@@ -36,9 +36,11 @@ class Components:
 def parse_components(
     table: dict[str, Any], place: Place, values: Values, reciprocal: bool, normalized_at: Any, prefix: str = ""
 ) -> Components:
-    """`place` is the table's; `normalized_at` and `reciprocal` stand beside the table."""
-    beside = Place(place.path, place.text, place.keys[:-1])
+    """Parses a table of components at `place`. `normalized_at` and `reciprocal` are the keys next to that table."""
+    beside = place.at(place.keys[:-1])
     scale = metres_per_value(normalized_at, beside / "normalized_at")
+    if normalized_at is not None and not isinstance(normalized_at, str):
+        values.expect_unit(normalized_at, "frequency", beside / "normalized_at")
     kind = "length" if normalized_at is None else "number"
     laws, done = [], set()
     for name, written in table.items():
@@ -58,7 +60,7 @@ def parse_components(
 
 
 def _agree(name: str, first: Any, second: Any, sign: int, place: Place, kind: str) -> bool:
-    """Whether one value is `sign` times the other, tried at the ends of their axes and across the spectrum."""
+    """Whether one value is `sign` times the other, compared along their axes and over a wide range of frequencies."""
     found = []
     for written in (first, second):
         values = Values()

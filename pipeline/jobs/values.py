@@ -10,26 +10,52 @@ import numpy as np
 from ...solver.media import C0, wavenumber
 from ..core.axes import Axis
 from ..core.errors import suggestion
+from ..core.slips import missing_unit
 from ..core.units import format_value, parse_real
-from .axes import parse_axis, require_positive
+from .axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
 from .document import Place
-from .laws import Law
+from .file import JobFile
+from .gain import gain_warning
+from .laws import RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table
 
 # Each term's frequencies, in the order of its formula. Every term also has a strength.
 _TERMS = {"lorentz": ("resonance", "width"), "drude": ("plasma", "width"), "debye": ("relaxation",)}
 _LAW_KEYS = ("constant", "table", *_TERMS)
+_GRID_NAMES = ("direction", "frequency", "theta", "kt", "phi", "pol_out", "pol_in", "prediction_error")
+
+# NumPy broadcasts at most 32 axes. Four are those of [sweep].
+MOST_PARAMETERS = 28
 
 
 @dataclass
 class Values:
-    """One job's parser. Where `sweeps` is false, as in a fit, a value may not be an axis."""
+    """Parses the values of one job, and collects the axes, files, frequency limits and warnings that they bring.
 
-    sweeps: bool = True
+    Call `require_band` last: some warnings depend on the job's frequencies, and are added only then.
+    """
+
+    sweeps: bool = True  # false in a fit, where a value may not be an axis
+    loss_tangent: str = "dielectric_loss"  # the kind of law that the key loss_tangent gives
     axes: list[Axis] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     bands: list[tuple[float, float, Place]] = field(default_factory=list)
+    materials: list[tuple[Material, Place]] = field(default_factory=list)  # to be checked for gain
+    _with_units: list[tuple[Any, str, Place]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, file: JobFile, sweeps: bool = True) -> "Values":
+        """The parser for a job, with the formulas that its store was computed with."""
+        return cls(sweeps, RELEASED_LOSS_TANGENT) if file.uncorrected else cls(sweeps)
+
+    def expect_unit(self, written: Any, kind: str, place: Place) -> None:
+        """Notes a valid value or axis, to warn later if it seems to lack its unit."""
+        if isinstance(written, dict):
+            written = [written[key] for key in ("start", "stop", "step") if key in written]
+        elif isinstance(written, list) and len(written) > 2 and str not in set(map(type, written)):
+            written = [min(written), max(written)]
+        self._with_units.append((written, kind, place))
 
     def scalar(
         self,
@@ -40,10 +66,12 @@ class Values:
         real: bool = True,
         check: Callable[[Axis, Place], None] | None = None,
     ) -> Law:
-        """A constant, or else an axis of this name."""
+        """Parses a constant, or an axis that is given this name."""
         axis = parse_axis(name, written, place, kind, real)
         if check:
             check(axis, place)
+        if kind != "number":
+            self.expect_unit(written, kind, place)
         if not isinstance(written, list | dict):
             return Law(value=axis.values[0])
         if not self.sweeps:
@@ -52,49 +80,75 @@ class Values:
         return Law(kind="axis", axis=name)
 
     def add_axis(self, axis: Axis, place: Place) -> None:
-        taken = ["direction", "frequency", "theta", "kt", "phi", "pol_out", "pol_in", *(a.name for a in self.axes)]
-        if axis.name in taken:
-            place.fail(f"makes a second axis called {axis.name}; rename one of them")
+        if axis.name in _GRID_NAMES or any(axis.name == other.name for other in self.axes):
+            place.fail(f"makes a second axis or array called {axis.name}; rename one of them")
+        if len(self.axes) == MOST_PARAMETERS:
+            place.fail(
+                f"is one axis too many: a job can have {MOST_PARAMETERS} besides those of [sweep]. A list of one value "
+                "is an axis too, so write such a value without brackets"
+            )
         self.axes.append(axis)
 
-    def law(
-        self, name: str, written: Any, place: Place, kind: str, check: Callable[[Axis, Place], None] | None = None
-    ) -> Law:
-        """A complex scalar, or a sum of a constant, a table and dispersion terms."""
-        if not isinstance(written, dict) or {"start", "stop", "num"} & written.keys():
-            return self.scalar(name, written, place, kind, real=False, check=check)
+    def law(self, name: str, written: Any, place: Place, kind: str) -> Law:
+        """Parses a complex constant, an axis, or a sum of a constant, a table and dispersion terms."""
+        if not isinstance(written, dict) or written.keys() & RANGE_KEYS:
+            return self.scalar(name, written, place, kind, real=False)
         if not written:
             place.fail("is empty; give a value, { start, stop, num }, or terms such as { lorentz = { … } }")
         parts = []
         for key, value in written.items():
             if key == "constant":
-                parts.append(self.scalar(f"{name}_constant", value, place / key, kind, real=False, check=check))
+                parts.append(self.scalar(f"{name}_constant", value, place / key, kind, real=False))
             elif key == "table":
                 if isinstance(value, str):
                     self.files.append((place / key).resolve(value))
                 parts.append(self.table(*component_table(value, place / key, kind), place / key))
+                if isinstance(value, list):
+                    self.expect_unit([row[1] for row in value], kind, place / key)
             elif key in _TERMS:
                 parts += self._terms(name, key, value, place / key, kind)
             else:
-                (place / key).fail(f"unknown key; {suggestion(key, ('start', 'stop', 'num', *_LAW_KEYS))}")
+                (place / key).fail(f"unknown key; {suggestion(key, (*RANGE_KEYS, *_LAW_KEYS))}")
         return Law(kind="sum", parts=tuple(parts))
 
     def table(self, frequencies: Any, values: Any, place: Place) -> Law:
         order = np.argsort(frequencies)
         frequencies, values = np.asarray(frequencies)[order], np.asarray(values, complex)[order]
         if (repeated := frequencies[1:][np.diff(frequencies) == 0]).size:
-            place.fail(f"the table lists {_both_ways(repeated[0])} twice; keep one row")
+            place.fail(f"the table lists {_frequency_text(repeated[0])} twice; keep one row")
         self.bands.append((frequencies[0], frequencies[-1], place))
         return Law(kind="table", frequencies=tuple(frequencies.tolist()), values=tuple(values.tolist()))
 
-    def require_band(self, low: float, high: float) -> None:
-        """Refuses frequencies that any table or fit doesn't cover."""
+    def require_band(self, low: float, high: float, frequency: Axis | None = None) -> None:
+        """Refuses frequencies that a table or a fit doesn't cover, and warns of gain and of missing units.
+
+        Without the job's `frequency` axis, gain is looked for over the whole band from `low` to `high`, in Hz.
+        """
         for first, last, place in self.bands:
             if low < first * (1 - 1e-9) or high > last * (1 + 1e-9):
                 place.fail(
-                    f"covers {_both_ways(first)} to {_both_ways(last)} and is never extrapolated, but the job needs "
-                    f"{_both_ways(low if low < first else high)}; keep the job's frequencies inside that band"
+                    f"covers {_frequency_text(first)} to {_frequency_text(last)} and is never extrapolated, but the job needs "
+                    f"{_frequency_text(low if low < first else high)}; keep the job's frequencies inside that band"
                 )
+        self._warn_of_missing_units(low)
+        frequency = frequency or Axis("frequency", "Hz", (float(low), float(high)), MAX_LENGTH)
+        for material, place in self.materials:
+            for key, symbol, law in (("eps", "ε", material.eps), ("mu", "μ", material.mu)):
+                if text := gain_warning(symbol, law, frequency, self.axes):
+                    self.warnings.append(f"{place if place.keys[-1] == 'from' else place / key}: {text}")
+
+    def _warn_of_missing_units(self, lowest: float) -> None:
+        """Judges the job's own frequencies first. If they are right, the other values are judged against them."""
+        wavelength: float | None = C0 / lowest
+        for written, kind, place in sorted(self._with_units, key=lambda noted: noted[2].keys[0] != "sweep"):
+            in_sweep = place.keys[0] == "sweep"
+            if not (text := missing_unit(written, kind, None if in_sweep else wavelength)):
+                continue
+            if in_sweep and kind != "angle":
+                wavelength = None
+            if "chi" in place.keys and kind == "length":
+                text += " If it is k0·χ, add normalized_at."
+            self.warnings.append(f"{place}: {text}")
 
     def _terms(self, name: str, term: str, written: Any, place: Place, kind: str) -> list[Law]:
         listed = written if isinstance(written, list) else [written]
@@ -123,7 +177,7 @@ def not_negative(axis: Axis, place: Place) -> None:
 
 
 def metres_per_value(normalized_at: Any, place: Place) -> float:
-    """1/k0 at a frequency or a vacuum wavelength; 1 if there is none and χ is in metres."""
+    """The factor from a job's values to χ in metres: 1/k0 at `normalized_at`, or 1 if that isn't given."""
     if normalized_at is None:
         return 1.0
     is_wavelength = isinstance(normalized_at, str) and normalized_at.strip().lower().endswith("m")
@@ -134,6 +188,6 @@ def metres_per_value(normalized_at: Any, place: Place) -> float:
     return float(1 / wavenumber(C0 / value if is_wavelength else value))
 
 
-def _both_ways(frequency: float) -> str:
+def _frequency_text(frequency: float) -> str:
     optical = f" ({format_value(C0 / frequency, 'm')})" if frequency > 1e13 else ""
     return format_value(frequency, "Hz") + optical
