@@ -1,4 +1,4 @@
-"""Names for the array types of the physics."""
+"""Short names for NumPy array types."""
 
 import numpy as np
 from numpy.typing import NDArray

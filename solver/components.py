@@ -15,13 +15,13 @@ COMPONENTS = tuple(
 
 
 def partner(name: str) -> tuple[str, int]:
-    """The component that reciprocity ties to this one, and the sign of the tie."""
+    """Return the component that reciprocity links to this one, and the sign between them."""
     row, column = divmod(COMPONENTS.index(name), 6)
     return COMPONENTS[6 * column + row], 1 if row // 3 == column // 3 else -1
 
 
 def tensor(values: Mapping[str, complex], reciprocal: bool = True) -> Complex:
-    """The 6×6 matrix with these components, and with their partners if it is reciprocal."""
+    """Return the 6×6 matrix with these components, and with their reciprocal partners if `reciprocal`."""
     chi = np.zeros(36, complex)
     for name, value in values.items():
         chi[COMPONENTS.index(name)] = value

@@ -1,4 +1,4 @@
-"""How a sheet is lit: frequency, angles, direction and the two half-spaces."""
+"""The incident light: frequency, angles, direction and the two half-spaces."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Complex, Real
-from .media import VACUUM, Medium, constants, cos_sin, outgoing_root, refractive_index
+from .media import GRAZING_KZ, VACUUM, Medium, cos_sin, index_squared, outgoing_root
 
 DIRECTIONS = ("forward", "backward")
-
-# At grazing incidence both ends of a stack can reflect totally, and T is then 0/0. Taking this kz instead of 0 gives
-# the limit to about eight digits: a smaller one would magnify the rounding errors of the layers' matrices.
-GRAZING_KZ = 1e-8
 
 
 @dataclass(frozen=True)
 class Incidence:
-    """Arrays that broadcast together. `angle` is θ in degrees in the lit medium, or kt if `is_kt`."""
+    """Incident plane waves, as arrays that broadcast together.
+
+    `k0` is in rad/m and `phi` in degrees. `angle` is θ in degrees in the lit medium, or kt in units of k0 if `is_kt`.
+    The lit medium is the half-space that the light comes from, and the far medium is the other one.
+    """
 
     k0: Real
     angle: Real
@@ -49,24 +49,26 @@ class Incidence:
         return [np.asarray(value) for value in (self.k0, self.angle, self.phi, *media)]
 
     @cached_property
-    def _index_cos_sin(self) -> tuple[Complex, Real, Real]:
-        return refractive_index(self.lit), *cos_sin(self.angle)
+    def _lit_wave(self) -> tuple[Real, Complex, Real, Real]:
+        """Re n² and n of the lit medium, then cos θ and sin θ."""
+        squared, mu = index_squared(self.lit)
+        return squared.real, outgoing_root(squared, mu), *cos_sin(self.angle)
 
     @cached_property
     def kt(self) -> Real:
-        return self.angle if self.is_kt else self._index_cos_sin[0].real * self._index_cos_sin[2]
+        """The tangential wavenumber in units of k0: Re(n)·sin θ, with the index n of the lit medium."""
+        return self.angle if self.is_kt else self._lit_wave[1].real * self._lit_wave[3]
 
     def kz(self, medium: Medium) -> Complex:
-        """kz toward +z in any medium that shares this tangential wavevector."""
-        eps, mu = constants(medium)
-        square = eps * mu - self.kt**2
+        """Return kz = √(ε·μ − kt²) toward +z, in any medium that shares this tangential wavevector."""
+        squared, mu = index_squared(medium)
+        real = squared.real - self.kt**2
         if not self.is_kt:
-            # Near grazing incidence 1 − sin²θ has lost its digits, so start from cos²θ.
-            n, cos, _ = self._index_cos_sin
-            lit_eps, lit_mu = constants(self.lit)
-            lit_square = (n.real * cos) ** 2 + 1j * n.imag * (n + n.real)
-            square = np.where(cos < 0.5, (eps * mu - lit_eps * lit_mu) + lit_square, square)
-        return outgoing_root(square, mu)
+            # Near grazing incidence 1 − sin²θ has lost its digits, so start from the lit medium's kz² in cos²θ.
+            # Only the real part is computed so: a residue in the imaginary part would choose the root.
+            lit_squared, n, cos, _ = self._lit_wave
+            real = np.where(cos < 0.5, (squared.real - lit_squared) + ((n.real * cos) ** 2 - n.imag**2), real)
+        return outgoing_root(real + 1j * squared.imag, mu)
 
     def outer_kz(self, grounded: bool = False) -> tuple[Complex, Complex]:
         """Return kz in the front and back half-spaces, kept at `GRAZING_KZ` or more where both reflect totally."""
@@ -76,7 +78,7 @@ class Incidence:
         return front, back
 
     def at(self, shape: tuple[int, ...], points: tuple[NDArray[Any], ...]) -> "Incidence":
-        """The listed points of the broadcast `shape`, as flat arrays."""
+        """Broadcast to `shape`, and return the listed points as flat arrays."""
         k0, angle, phi, *media = (np.broadcast_to(value, shape)[points] for value in self.arrays)
         front, back = (Medium(*media[:2]), Medium(*media[2:]))[:: self.sign]
         return replace(self, k0=k0, angle=angle, phi=phi, front=front, back=back)

@@ -8,14 +8,17 @@ _LEAST_DETUNING = 1e-9
 
 
 def lorentz(f: Real, strength: Complex, resonance: Complex, width: Complex) -> Complex:
+    """Return the Lorentz term strength/(1 − (f/resonance)² + j·f·width/resonance²)."""
     detuning = 1 - (f / resonance) ** 2 + 1j * f * width / resonance**2
-    # With no loss χ is infinite at the resonance, where T and R are not. This close to it, they have their limit.
+    # Without loss, χ is infinite at the resonance, but T and R are finite. A tiny detuning gives their limit.
     return np.asarray(strength / np.where(np.abs(detuning) < _LEAST_DETUNING, _LEAST_DETUNING, detuning), complex)
 
 
 def drude(f: Real, strength: Complex, plasma: Complex, width: Complex) -> Complex:
+    """Return the Drude term −strength·plasma²/(f² − j·f·width)."""
     return -strength * plasma**2 / (f**2 - 1j * f * width)
 
 
 def debye(f: Real, strength: Complex, relaxation: Complex) -> Complex:
+    """Return the Debye term strength/(1 + j·f/relaxation)."""
     return strength * relaxation / (relaxation + 1j * f)

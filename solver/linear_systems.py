@@ -7,6 +7,10 @@ from .arrays import Complex
 # An amplitude this large is the reciprocal of a rounding error, so the point is taken to be a pole.
 POLE = 1e13
 
+# Replaces a pivot of exactly zero in a cascade. A true pole then exceeds POLE, while a lossless mode that is trapped
+# between two mirrors, and that no incident wave excites, leaves the result finite.
+SMALLEST_PIVOT = 1e-17
+
 
 def solve_or_nan(system: Complex, source: Complex) -> Complex:
     """Return system⁻¹·source, with NaN for the points at a pole.

@@ -11,7 +11,7 @@ from .media import constants, power_fraction
 
 @dataclass(frozen=True)
 class Balance:
-    """The count of poles, and the largest power out over power in, with the flat index of its point."""
+    """The number of poles, the largest power out over power in, and the flat index of the point where it occurs."""
 
     poles: int
     gain: float
@@ -19,13 +19,17 @@ class Balance:
 
 
 def largest_output(T: Complex, R: Complex, light: Incidence) -> Real:
-    """Power out over power in, for the incident polarization that makes it largest.
+    """Return the power out over the power in, for the incident polarization that makes it largest.
 
-    It is 0 where the lit medium is lossy or the incident wave evanescent, since no incident power is defined there.
+    This is the larger eigenvalue of Tᴴ·P·T + Rᴴ·R, where the diagonal matrix P holds the power that each transmitted
+    unit wave carries away. Power that flows in from a far medium with gain counts as 0, not as negative, so that it
+    cannot hide a reflectance above 1.
+
+    The result is 0 where the incident power is undefined: in a lossy lit medium, or for an evanescent wave.
     """
     eps, mu = constants(light.lit)
     kz = light.kz(light.lit)
-    carried = power_fraction(light.far, light.kz(light.far))
+    carried = np.maximum(power_fraction(light.far, light.kz(light.far)), 0.0)
     gram = T.conj().mT @ (carried[..., None] * T) + R.conj().mT @ R
     first, second = gram[..., 0, 0].real, gram[..., 1, 1].real
     largest = (first + second) / 2 + np.hypot((first - second) / 2, np.abs(gram[..., 0, 1]))
@@ -33,6 +37,7 @@ def largest_output(T: Complex, R: Complex, light: Incidence) -> Real:
 
 
 def balance(T: Complex, R: Complex, light: Incidence) -> Balance:
+    """Count the poles of T and R, and find their largest gain."""
     output = np.nan_to_num(largest_output(T, R, light)).ravel()
     at = int(output.argmax())
     return Balance(int(np.isnan(R[..., 0, 0]).sum()), float(output[at]), at)

@@ -1,4 +1,4 @@
-"""The NumPy back end: the transition conditions σ(f_back − f_front) = −jX(f_back + f_front)/2, solved as written."""
+"""The NumPy back end for one sheet. It solves σ·(f_back − f_front) = −j·X·(f_back + f_front)/2 as a 4×4 system."""
 
 import numpy as np
 
@@ -12,13 +12,13 @@ SIGMA = np.roll(np.eye(4), 2, axis=0)  # swaps E and g
 
 
 def waves(e: Complex, g: Complex) -> Complex:
-    """The fields f of a TM and a TE wave as columns, (..., 4, 2), from their E and g, each (..., 2)."""
+    """Return the fields f of a TM and a TE wave as columns, (..., 4, 2), from their E and g, each (..., 2)."""
     e, g = np.broadcast_arrays(e, g)
     return np.concatenate([e[..., None] * np.eye(2), g[..., None] * np.eye(2)], axis=-2)
 
 
 def scatter_numpy(sheet: Sheet | MatrixSheet, light: Incidence, matched: bool = False) -> tuple[Complex, Complex]:
-    """T and R, each (..., 2, 2). If `matched`, the waves on both sides have unit impedance, as stacks need."""
+    """Return T and R, each (..., 2, 2). If `matched`, the waves on both sides have unit impedance, as in a stack."""
     if isinstance(sheet, MatrixSheet):
         return sheet.blocks(light.sign)[:2] if matched else _scatter_matrix(sheet, light)
     e_lit, g_lit = wave_fields(light.lit, light.kz(light.lit))
@@ -31,8 +31,8 @@ def scatter_numpy(sheet: Sheet | MatrixSheet, light: Incidence, matched: bool = 
     # (σ + half)·transmitted·T = (σ − half)·(incident + reflected·R)
     transmitted = (SIGMA + half) @ waves(e_far, s * g_far)
     reflected = (half - SIGMA) @ waves(e_lit, -s * g_lit)
-    # At grazing incidence the reflected wave cancels the incident one, with R = diag(1, −1). Solving for the
-    # departure from that leaves a source of E alone for TM and of g alone for TE, and loses no digits there.
+    # At grazing incidence the reflected wave cancels the incident one, with R = diag(1, −1). The unknown is the
+    # difference from that R. The source then holds only E for TM and only g for TE, and no digits are lost.
     source = (SIGMA - half) @ waves(2 * e_lit * [1, 0], 2 * s * g_lit * [0, 1])
 
     amplitudes = solve_or_nan(np.concatenate(np.broadcast_arrays(transmitted, reflected), axis=-1), source)

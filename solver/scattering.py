@@ -17,7 +17,25 @@ from .sheet import Sheet
 
 @dataclass(frozen=True)
 class Scattering:
-    """T and R, each (..., 2, 2) as [out, in]. A point at a pole is NaN."""
+    """The transmission and reflection matrices that `scatter` returns.
+
+    Both are indexed [..., out, in]. They are normalized with the root of each wave impedance, so |T|² and |R|² are
+    fractions of the incident power if the media are lossless and the waves propagate. A point at a pole is NaN.
+
+    Attributes:
+        T: The transmission matrices: complex, dimensionless, of shape (..., 2, 2).
+        R: The reflection matrices, of the same shape.
+        direction: "forward" or "backward", the direction of the incident light.
+        basis_out: The basis of the outgoing waves: "linear" for (TM, TE), or "circular" for (RCP, LCP).
+        basis_in: The basis of the incident waves.
+
+    Example:
+        >>> import numpy as np
+        >>> from metasweep.solver import Medium, scatter
+        >>> glass = scatter(np.zeros((6, 6)), 500e12, back=Medium(eps=2.25))
+        >>> print(f"{abs(glass.R[1, 1]) ** 2:.2f} {abs(glass.T[1, 1]) ** 2:.2f}")  # TE from TE
+        0.04 0.96
+    """
 
     T: Complex
     R: Complex
@@ -26,7 +44,24 @@ class Scattering:
     basis_in: str = "linear"
 
     def in_basis(self, basis_out: str, basis_in: str | None = None) -> "Scattering":
-        """The same result in the "linear" (TM, TE) or "circular" (RCP, LCP) basis; give two for a mixed one."""
+        """Convert T and R to another polarization basis.
+
+        Args:
+            basis_out: The basis of the outgoing waves: "linear" for (TM, TE), or "circular" for (RCP, LCP).
+            basis_in: The basis of the incident waves. By default it is the same as `basis_out`.
+
+        Returns:
+            A new `Scattering` of the same shape.
+
+        Example:
+            Reflection at normal incidence reverses the handedness:
+
+            >>> import numpy as np
+            >>> from metasweep.solver import Medium, scatter
+            >>> glass = scatter(np.zeros((6, 6)), 500e12, back=Medium(eps=2.25))
+            >>> abs(glass.in_basis("circular").R).round(3).tolist()
+            [[0.0, 0.2], [0.2, 0.0]]
+        """
         basis_in = basis_in or basis_out
         sign = 1 if self.direction == "forward" else -1
 
@@ -51,26 +86,49 @@ def scatter(
     kt: ArrayLike | None = None,
     backend: str = "numba",
 ) -> Scattering:
-    """Transmission and reflection of a sheet between two half-spaces, in the (TM, TE) basis.
+    """Compute the transmission and reflection of a dipolar sheet between two half-spaces.
+
+    It solves the generalized sheet transition conditions σ·(f_back − f_front) = −j·X·(f_back + f_front)/2, a 4×4 linear
+    system for the tangential fields f, with the sheet matrix X = Lᵀ·(k0·χ)·L. The time convention is exp(+jωt).
+    The manual's page on conventions defines each symbol.
+
+    The leading axes of `chi` broadcast with all the other arrays, including ε and μ of the media.
 
     Args:
-        chi: Susceptibilities [[ee, em], [me, mm]] in metres, (..., 6, 6).
-        frequency: Hz.
-        theta: Degrees from the normal in the lit medium, −90 to 90. Normal incidence if omitted.
-        phi: Azimuth of the plane of incidence, in degrees from x.
+        chi: The susceptibilities [[ee, em], [me, mm]] in metres, of shape (..., 6, 6). They are used as given: no
+            reciprocal partners are filled in.
+        frequency: The frequency in Hz: a positive number or an array.
+        theta: The angle from the normal in degrees, from −90 to 90, in the medium that the light comes from.
+            The default is normal incidence.
+        phi: The azimuth of the plane of incidence, in degrees from the x axis.
         front: The medium at z < 0.
         back: The medium at z > 0.
-        direction: "forward" comes from the front, "backward" from the back.
-        kt: The tangential wavenumber over k0, in place of `theta`. It may pass the light line.
-        backend: "numba" or "numpy".
+        direction: "forward" for light from the front, or "backward" for light from the back.
+        kt: The tangential wavenumber in units of k0, instead of `theta`. The incident wave may then be evanescent.
+        backend: "numba" is compiled on its first use on a machine. "numpy" is slower, and needs no compilation.
 
-    The leading axes of `chi` broadcast with every other array, ε and μ included. Bad values raise ValueError.
+    Returns:
+        T and R in the (TM, TE) basis, each of shape (..., 2, 2), where ... is the broadcast shape of the arguments.
+
+    Raises:
+        ValueError: If a value is not finite or is out of range, or if the shapes do not broadcast.
+
+    Example:
+        A resistive film of 377 Ω per square has k0·χee = −j, and transmits 2/3 of the field at normal incidence:
+
+        >>> import numpy as np
+        >>> from metasweep.solver import scatter
+        >>> k0 = 2 * np.pi * 10e9 / 299_792_458
+        >>> chi = np.diag([-1j, -1j, 0, 0, 0, 0]) / k0
+        >>> film = scatter(chi, 10e9, theta=[0, 30, 60])
+        >>> film.T.shape
+        (3, 2, 2)
+        >>> abs(film.T[:, 1, 1]).round(3).tolist()  # TE from TE
+        [0.667, 0.634, 0.5]
     """
     if backend not in ("numba", "numpy"):
         raise ValueError(f"backend must be 'numba' or 'numpy', not {backend!r}")
     sheet = Sheet(_numbers("chi", chi, complex))
-    if sheet.values.shape[-2:] != (6, 6):
-        raise ValueError(f"chi must have the shape (..., 6, 6), not {sheet.values.shape}")
     light = _incidence(frequency, theta, kt, phi, front, back, direction)
     shapes = [sheet.values_shape, *(value.shape for value in light.arrays)]
     try:
@@ -88,7 +146,8 @@ def scatter(
     from .compiled import scatter_compiled
 
     T, R, balance = scatter_compiled(sheet, light)
-    if balance.poles:  # Reading a large χ twice would cost as much as the solve, and a bad one always gives NaN.
+    # Checking a large χ first would cost as much as the solve. A χ that is not finite always gives NaN.
+    if balance.poles:
         _finite("chi", sheet.values)
     return Scattering(T, R, direction)
 

@@ -31,6 +31,12 @@ class Sheet:
     varying: Mapping[int, Complex] = field(default_factory=dict)
     rotation: Real | float = 0.0  # about z, in degrees
 
+    def __post_init__(self) -> None:
+        if not self.order and np.shape(self.values)[-2:] != (6, 6):
+            raise ValueError(f"chi must have the shape (..., 6, 6), not {np.shape(self.values)}")
+        if any(entry not in range(36) for entry in self.varying):
+            raise ValueError(f"the entries of chi are numbered from 0 to 35, not {list(self.varying)}")
+
     @property
     def values_shape(self) -> tuple[int, ...]:
         """The leading axes of `values`."""

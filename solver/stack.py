@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Complex, Real
 from .incidence import DIRECTIONS, Incidence
-from .linear_systems import POLE
+from .linear_systems import POLE, SMALLEST_PIVOT
 from .media import Medium, wave_fields
 from .reference import scatter_numpy
 from .sheet import MatrixSheet, Sheet
@@ -38,7 +38,7 @@ class StackedSheet:
     rotation: Any = 0.0
 
 
-Layer = Slab | Sheet | MatrixSheet | StackedSheet
+Layer = Slab | Sheet | MatrixSheet
 
 
 class Side(NamedTuple):
@@ -89,11 +89,27 @@ def _times(a: Matrix, b: Matrix) -> Matrix:
     return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
 
 
+def _solve(system: Matrix, source: Matrix) -> Matrix:
+    """Return system⁻¹·source, by Gaussian elimination with partial pivoting."""
+    exchange = np.abs(system[0]) < np.abs(system[2])
+    m: list[Any] = [np.where(exchange, system[(i + 2) % 4], system[i]) for i in range(4)]
+    s: list[Any] = [np.where(exchange, source[(i + 2) % 4], source[i]) for i in range(4)]
+    first = 1 / np.where(m[0] == 0, SMALLEST_PIVOT, m[0])
+    factor = m[2] * first
+    pivot = m[3] - factor * m[1]
+    second = 1 / np.where(pivot == 0, SMALLEST_PIVOT, pivot)
+    c, d = (s[2] - factor * s[0]) * second, (s[3] - factor * s[1]) * second
+    return (s[0] - m[1] * c) * first, (s[1] - m[1] * d) * first, c, d
+
+
 def _add_layer(T: Matrix, R: Matrix, t: Matrix, r: Matrix, t_return: Matrix, r_return: Matrix) -> tuple[Matrix, Matrix]:
-    """T and R with one more layer on the lit side: the Redheffer product."""
+    """Add a layer on the lit side of T and R, by the Redheffer star product.
+
+    The result is T·W and r + t_return·R·W, with W = (1 − r_return·R)⁻¹·t. The layer's t and r are for light in the
+    incident direction, and its t_return and r_return are for light in the opposite direction.
+    """
     a, b, c, d = _times(r_return, R)
-    scale = 1 / ((1 - a) * (1 - d) - b * c)
-    entering = _times(((1 - d) * scale, b * scale, c * scale, (1 - a) * scale), t)
+    entering = _solve((1 - a, -b, -c, 1 - d), t)
     echo = _times(t_return, _times(R, entering))
     return _times(T, entering), (r[0] + echo[0], r[1] + echo[1], r[2] + echo[2], r[3] + echo[3])
 
@@ -113,12 +129,19 @@ def _sheet(layer: Sheet | MatrixSheet | StackedSheet, light: Incidence, solver: 
     return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in total]
 
 
+def over_ground(light: Incidence) -> Incidence:
+    """Return the light for a stack on a ground plane, in which the back medium plays no part."""
+    if light.sign < 0:
+        raise ValueError("light cannot come from the back of a stack on a ground plane")
+    return replace(light, back=light.front)
+
+
 def scatter_stack(
-    layers: Sequence[Layer], light: Incidence, grounded: bool = False, solver: Solver = scatter_numpy
+    layers: Sequence[Layer | StackedSheet], light: Incidence, grounded: bool = False, solver: Solver = scatter_numpy
 ) -> tuple[Complex, Complex]:
     """T and R of layers listed front to back, referred to the outer faces. `solver` is either back end."""
     if grounded:
-        light = replace(light, back=light.front)
+        light = over_ground(light)
     sheets = [i for i, layer in enumerate(layers) if not isinstance(layer, Slab)]
     first, last = (sheets[0], sheets[-1] + 1) if sheets else (0, 0)
     before, after = ([s for s in part if isinstance(s, Slab)] for part in (layers[:first], layers[last:]))

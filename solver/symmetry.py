@@ -19,7 +19,7 @@ def _mirror(*normal: float) -> Real:
     return np.asarray(np.eye(3) - 2 * np.outer(normal, normal) / np.dot(normal, normal))
 
 
-# mirror_x negates x. mirror_xy swaps x and y, so its plane holds the diagonal x = y; mirror_x-y holds x = −y.
+# mirror_x negates x. mirror_xy swaps x and y, so its plane contains the line x = y. That of mirror_x-y contains x = −y.
 OPERATIONS: dict[str, Real] = {
     "mirror_x": _mirror(1, 0, 0),
     "mirror_y": _mirror(0, 1, 0),
@@ -41,7 +41,7 @@ OPERATIONS: dict[str, Real] = {
 
 @dataclass(frozen=True)
 class Unknowns:
-    """χ = fixed + Σ value·basis, where each value is the component that `names` gives."""
+    """The free components of χ. With one value for each of `names`, χ = fixed + Σ value·basis."""
 
     names: tuple[str, ...]
     basis: Real  # (unknowns, 6, 6)
@@ -49,7 +49,11 @@ class Unknowns:
 
 
 def free_directions(constraints: Real) -> tuple[list[int], Real]:
-    """The null space of `constraints`, with rows reduced so that each has a 1 where it starts and the others a 0."""
+    """Return the pivot columns and the rows of a basis of the null space of C = `constraints`.
+
+    The null space consists of the eigenvectors of Cᵀ·C with eigenvalue 0. Gauss–Jordan elimination then brings them to
+    reduced row echelon form.
+    """
     weights, vectors = np.linalg.eigh(constraints.T @ constraints)
     rows = vectors[:, weights < 1e-9].T
     starts: list[int] = []
@@ -66,7 +70,11 @@ def free_directions(constraints: Real) -> tuple[list[int], Real]:
 
 
 def _constraints(symmetry: Iterable[str], reciprocal: bool) -> Real:
-    """Rows that are zero on an allowed χ, flattened. E and P are vectors; H and M are pseudovectors."""
+    """Return C such that C·χ = 0 for an allowed χ, flattened to 36 entries.
+
+    An operation Q requires χ = G·χ·Gᵀ with G = diag(Q, det(Q)·Q), because E and P are vectors, while H and M are
+    pseudovectors.
+    """
     rows = [np.zeros((1, 36))]
     for name in symmetry:
         if name not in OPERATIONS:
@@ -85,9 +93,12 @@ def allowed(
     reciprocal: bool = True,
     fixed: Mapping[str, complex] | None = None,
 ) -> Unknowns:
-    """What is left to find. `components` keeps only those, and `fixed` holds some at a value; ties go along.
+    """Return the components of χ that the symmetry and reciprocity leave free.
 
-    Raises ValueError for a component that the symmetry forbids, and for fixed values that break a tie.
+    If `components` is given, all others are zero. `fixed` holds some at a value in metres. Both also apply to the
+    components that symmetry or reciprocity ties to those named.
+
+    Raises ValueError for a component that the symmetry forbids, and for fixed values that contradict a tie.
     """
     symmetry, fixed = list(symmetry), dict(fixed or {})
     starts, rows = free_directions(_constraints(symmetry, reciprocal))

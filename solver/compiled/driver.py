@@ -1,77 +1,156 @@
-"""Hands arrays to the kernel, and gives the few points that it doesn't trust to the NumPy back end."""
+"""Checks the arrays, and passes them to the kernels."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Complex
-from ..incidence import Incidence
+from ..arrays import Complex, Indices
+from ..incidence import DIRECTIONS, Incidence
 from ..power import Balance, balance
 from ..reference import scatter_numpy
-from ..sheet import Sheet
-from ..stack import Layer, scatter_stack
-from .cache import kernel
-from .kernel import SCRATCH_BYTES, VALUES
+from ..sheet import MatrixSheet, Sheet
+from ..stack import Layer, Slab, over_ground
+from .cache import kernel, layers_kernel
+from .dipolar import SCRATCH_BYTES
+
+Output = tuple[Complex, Complex]
 
 _MIN_COLUMNS = 24  # a shorter row would leave too many of its last eight lanes empty
 _REDONE_AT_ONCE = 1 << 14
 
 
 def scatter_layers(
-    layers: Sequence[Layer], light: Incidence, grounded: bool = False, out: tuple[Complex, Complex] | None = None
+    layers: Sequence[Layer], light: Incidence, grounded: bool = False, out: Output | None = None
 ) -> tuple[Complex, Complex, Balance]:
-    """Return T, R and the power balance of any slabs and sheets, listed front to back."""
-    if len(layers) == 1 and isinstance(layers[0], Sheet) and not grounded:
-        return scatter_compiled(layers[0], light, out=out)
-    T, R = scatter_stack(layers, light, grounded, scatter_compiled)
-    shape = np.broadcast_shapes(T.shape[:-2], *(array.shape for array in light.arrays))
-    out = out or (np.empty((*shape, 2, 2), complex), np.empty((*shape, 2, 2), complex))
-    out[0][...], out[1][...] = T, R
-    return out[0], out[1], balance(out[0], out[1], light)
+    """Return T and R of a stack, each (..., 2, 2) and referred to its outer faces, and their power balance.
+
+    Args:
+        layers: Slabs and sheets, from front to back. Their arrays broadcast with those of `light`.
+        light: The frequencies, angles and half-spaces.
+        grounded: Whether a perfect conductor replaces the back half-space.
+        out: Two contiguous arrays to fill with T and R. All the inputs must broadcast to their shape.
+    """
+    if grounded:
+        light = over_ground(light)
+    elif len(layers) == 1 and isinstance(layers[0], Sheet) and not layers[0].order:
+        return _scatter_dipolar(layers[0], light, matched=False, weigh=True, out=out)
+
+    operands, rows = [_operand(array) for array in light.arrays], []
+    for layer in layers[:: -light.sign]:
+        if isinstance(layer, Slab):
+            rows.append([len(operands), 1, 0, 0, 0, 0])
+            operands += [_operand(array) for array in (layer.medium.eps, layer.medium.mu, layer.thickness)]
+        else:
+            blocks = _blocks(layer, light)[..., :: light.sign, :, :: light.sign, :]
+            rows.append([len(operands), 0, *blocks.strides[-4:]])
+            operands.append(_Operand(blocks, blocks.shape[:-4]))
+    shape, T, R = _outputs(operands, out)
+    if not T.size:
+        return T, R, Balance(0, 0.0, 0)
+    table = np.array(rows, np.int64).reshape(-1, 6)
+    found = layers_kernel()(*_locate(operands, shape), table, light.is_kt, grounded, T.ctypes.data, R.ctypes.data)
+    return T, R, Balance(*found)
 
 
 def scatter_compiled(
-    sheet: Sheet, light: Incidence, matched: bool = False, out: tuple[Complex, Complex] | None = None
+    sheet: Sheet, light: Incidence, matched: bool = False, out: Output | None = None
 ) -> tuple[Complex, Complex, Balance]:
-    """As `scatter_numpy`, with the count of poles.
+    """Return T and R of one dipolar sheet as `scatter_numpy` does, and the number of poles.
 
-    A sweep gives `out` for T and R, to whose shape the inputs must broadcast, and gets the largest gain as well.
+    The largest gain is computed only if `out` is given, because `scatter` does not need it.
     """
-    k0, angle, phi, *media = light.arrays
-    given = [k0, angle, phi - sheet.rotation, *media, sheet.values, *sheet.varying.values()]
-    operands = [np.asarray(array, complex, order="C") for array in given]
-    shapes = [sheet.values_shape if i == VALUES else array.shape for i, array in enumerate(operands)]
-    shape = np.broadcast_shapes(*{*shapes, out[0].shape[:-2] if out else ()})
-    T, R = out or np.empty((2, *shape, 2, 2), complex)
-    if out and not all(a.shape == (*shape, 2, 2) and a.dtype == complex and a.flags.c_contiguous for a in (T, R)):
-        raise ValueError(f"out must be two contiguous complex arrays of shape {(*shape, 2, 2)}")
-    points = math.prod(shape)
-    if not points:
-        return T, R, Balance(0, 0.0, 0)
+    if sheet.order:
+        matrix = MatrixSheet.from_dipolar(sheet, light.k0, light.kt, light.phi)
+        if matched:
+            return matrix.blocks(light.sign)[0], matrix.blocks(light.sign)[1], Balance(0, 0.0, 0)
+        return scatter_layers([matrix], light, out=out)
+    return _scatter_dipolar(sheet, light, matched, weigh=out is not None, out=out)
 
+
+class _Operand(NamedTuple):
+    """A complex128 array, and the shape of the leading axes that run over points."""
+
+    array: Complex
+    shape: tuple[int, ...]
+
+
+def _operand(value: ArrayLike) -> _Operand:
+    array = np.asarray(value, complex, order="C")
+    return _Operand(array, array.shape)
+
+
+def _outputs(operands: list[_Operand], out: Output | None) -> tuple[tuple[int, ...], Complex, Complex]:
+    """Return the shape of the grid of points, and the arrays for T and R."""
+    shape = np.broadcast_shapes(*{*(operand.shape for operand in operands), out[0].shape[:-2] if out else ()})
+    T, R = out or np.empty((2, *shape, 2, 2), complex)
+    if out and not all(a.shape == (*shape, 2, 2) and a.dtype == complex and a.flags.carray for a in out):
+        raise ValueError(f"out must be two contiguous, writable complex arrays of shape {(*shape, 2, 2)}")
+    return shape, T, R
+
+
+def _locate(operands: list[_Operand], shape: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
+    """Return the operands' addresses, the lengths of the axes longer than 1, and the strides along those axes."""
     axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 1] or [-1]
-    lengths = [shape[axis] for axis in axes] if shape else [1]
     strides = [
         [array.strides[len(own) + axis] // 16 if -axis <= len(own) and own[axis] > 1 else 0 for axis in axes]
-        for array, own in zip(operands, shapes, strict=True)
+        for array, own in operands
     ]
+    return (
+        np.array([operand.array.ctypes.data for operand in operands], np.int64),
+        np.array([shape[axis] for axis in axes] if shape else [1], np.int64),
+        np.array(strides, np.int64),
+    )
+
+
+def _blocks(sheet: Sheet | MatrixSheet, light: Incidence) -> NDArray[Any]:
+    """Return a sheet's matrix as (..., side out, polarization out, side in, polarization in), if possible as a view."""
+    if isinstance(sheet, Sheet) and sheet.order:
+        sheet = MatrixSheet.from_dipolar(sheet, light.k0, light.kt, light.phi)
+    if isinstance(sheet, MatrixSheet):
+        values = np.asarray(sheet.values, complex)
+        if any(stride % 16 for stride in values.strides):
+            values = values.copy()
+        return values.reshape(*sheet.shape, 2, 2, 2, 2)
+    # The lit medium fixes kt, so it stands on both sides while the sheet is solved in both directions.
+    light = replace(light, front=light.lit, back=light.lit)
+    shape = np.broadcast_shapes(sheet.shape, *(array.shape for array in light.arrays))
+    blocks = np.empty((2, 2, *shape, 2, 2), complex)
+    for side, direction in enumerate(DIRECTIONS):
+        out = blocks[1 - side, side], blocks[side, side]
+        _scatter_dipolar(sheet, replace(light, direction=direction), matched=True, weigh=False, out=out)
+    return np.moveaxis(blocks, (0, 1), (-4, -2))
+
+
+def _scatter_dipolar(
+    sheet: Sheet, light: Incidence, matched: bool, weigh: bool, out: Output | None
+) -> tuple[Complex, Complex, Balance]:
+    """Run the dipolar kernel, and solve again with NumPy the few points at which it lost too many digits."""
+    k0, angle, phi, *media = light.arrays
+    operands = [_operand(array) for array in (k0, angle, phi - sheet.rotation, *media)]
+    operands += [_Operand(_operand(sheet.values).array, sheet.values_shape), *map(_operand, sheet.varying.values())]
+    shape, T, R = _outputs(operands, out)
+    if not T.size:
+        return T, R, Balance(0, 0.0, 0)
+
+    addresses, lengths, strides = _locate(operands, shape)
     split = len(lengths) - 1
     while split and math.prod(lengths[split:]) < _MIN_COLUMNS:
         split -= 1
-
-    scratch, untrusted = np.empty(SCRATCH_BYTES, np.uint8), np.empty(points, np.int64)
+    scratch, untrusted = np.empty(SCRATCH_BYTES, np.uint8), np.empty(math.prod(shape), np.int64)
     listed, gain, gain_at = kernel()(
-        np.array([array.ctypes.data for array in operands], np.int64),
-        np.array(lengths, np.int64),
-        np.array(strides, np.int64),
+        addresses,
+        lengths,
+        strides,
         split,
         np.array(list(sheet.varying), np.int64),
-        sheet.order,
         float(light.sign),
         light.is_kt,
         matched,
-        out is not None,
+        weigh,
         scratch.ctypes.data,
         T.ctypes.data,
         R.ctypes.data,

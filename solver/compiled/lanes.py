@@ -1,7 +1,7 @@
-"""Eight real or complex numbers as one numba value, so that ordinary formulas compile to vector instructions.
+"""A numba type for eight real or complex numbers ("lanes"), so that ordinary formulas compile to SIMD instructions.
 
-LLVM's loop vectorizer gives up on a body as long as the solve. With explicit vectors nothing is left to it: each
-operator below is an instruction on <8 x double>, which LLVM splits to fit whatever registers the CPU has.
+LLVM does not vectorize a loop whose body is as long as the solve. So each operator below emits an instruction on
+<8 x double> itself, and LLVM splits that to fit the CPU's registers.
 """
 
 import operator
@@ -25,7 +25,7 @@ _FUSE = ("contract",)  # allows fused multiply-add and nothing else, so NaN stil
 
 
 class LanesType(types.Type):  # type: ignore[misc]
-    """Held as a real and an imaginary vector. Real lanes never touch the second."""
+    """A vector of real parts and a vector of imaginary parts. Real lanes do not use the second."""
 
     def __init__(self, is_complex: bool) -> None:
         self.is_complex = is_complex
@@ -37,12 +37,12 @@ register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, k
 
 
 def compiled(function: Function) -> Function:
-    """Compiles a step of the kernel."""
+    """Compile a function that only kernels call."""
     return cast(Function, njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compiles a formula into its callers, so that its lanes stay in registers."""
+    """Inline a function into its callers, so that its lanes stay in registers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, njit(error_model="numpy", **options)(function))
 
@@ -66,7 +66,7 @@ def _splat(builder: Any, scalar: Any) -> Any:
 
 
 def _parts(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
-    """The real and imaginary vectors of lanes or of a number; None for the imaginary part of a real one."""
+    """Return the real and imaginary vectors of lanes or of a number. The second is None for a real value."""
     if isinstance(kind, LanesType):
         return builder.extract_value(value, 0), builder.extract_value(value, 1) if kind.is_complex else None
     if isinstance(kind, types.Complex):
@@ -84,7 +84,7 @@ def _zero_if_none(vector: Any) -> Any:
 
 
 def _elementwise(result: Any, kinds: tuple[Any, ...], formula: Callable[..., Any]) -> Any:
-    """The signature and code of an intrinsic whose `formula` maps (re, im) pairs to one."""
+    """Return the signature and the code generator of an intrinsic whose `formula` maps (re, im) pairs to one."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = [_parts(context, builder, kind, value) for kind, value in zip(signature.args, values, strict=True)]
@@ -128,7 +128,7 @@ def _divide(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    """Truth is 1.0 or 0.0 in each lane, so `*` is "and". NaN compares false."""
+    """A comparison gives 1.0 or 0.0 in each lane, so `*` acts as "and". Any comparison with NaN is false."""
     return lambda builder, a, b: (builder.uitofp(builder.fcmp_ordered(symbol, a[0], b[0]), _VECTOR), None)
 
 
@@ -163,7 +163,7 @@ def imag(_: Any, z: Any) -> Any:
 
 @_primitive
 def join(_: Any, re: Any, im: Any) -> Any:
-    """re + j·im."""
+    """Return re + j·im."""
     return _elementwise(COMPLEX, (re, im), lambda builder, re, im: (re[0], im[0]))
 
 
@@ -189,8 +189,20 @@ sqrt, floor, fabs = _real_function("sqrt"), _real_function("floor"), _real_funct
 
 
 @_primitive
+def power_of_two(_: Any, n: Any) -> Any:
+    """Return 2ⁿ for whole numbers n from −1022 to 1023, by writing the exponent field of a float64."""
+
+    def formula(builder: Any, n: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        biased = builder.add(builder.fptosi(n[0], integers), ir.Constant(integers, [1023] * WIDTH))
+        return builder.bitcast(builder.shl(biased, ir.Constant(integers, [52] * WIDTH)), _VECTOR), None
+
+    return _elementwise(REAL, (n,), formula)
+
+
+@_primitive
 def lane(_: Any, x: Any, index: Any) -> Any:
-    """One of the real lanes, as a number."""
+    """Return one of the real lanes as a number."""
     return types.float64(x, index), lambda _, builder, __, values: builder.extract_element(
         builder.extract_value(values[0], 0), values[1]
     )
@@ -205,7 +217,7 @@ def every(_: Any, condition: Any) -> Any:
     return types.boolean(condition), generate
 
 
-# Memory is reached through plain addresses: arrays would bring reference counting into the inner loop.
+# Memory is accessed by plain addresses, because arrays would add reference counting to the inner loop.
 
 
 def _pointer(builder: Any, address: Any, index: Any, size: int, kind: Any) -> Any:
@@ -219,7 +231,7 @@ def _slot(builder: Any, address: Any, slot: Any) -> list[Any]:
 
 @_primitive
 def load(_: Any, address: Any, slot: Any) -> Any:
-    """The complex lanes in a slot of scratch memory, which is 16·WIDTH bytes long."""
+    """Return the complex lanes in a slot of scratch memory, which is 16·WIDTH bytes long."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return _pack(builder, *(builder.load(part, align=8) for part in _slot(builder, *values)))
@@ -246,7 +258,7 @@ def _concatenate(builder: Any, vectors: list[Any]) -> Any:
 
 @_primitive
 def gather(_: Any, address: Any, offsets: Any) -> Any:
-    """The complex128 values at `address`, indexed by the WIDTH int64 values at `offsets`."""
+    """Return the complex128 values at `address`, indexed by the WIDTH int64 values at `offsets`."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         index, number = ir.IntType(64), ir.VectorType(ir.DoubleType(), 2)
@@ -261,7 +273,7 @@ def gather(_: Any, address: Any, offsets: Any) -> Any:
 
 @_primitive
 def prefetch(_: Any, address: Any) -> Any:
-    """Asks for a cache line. Any address is safe."""
+    """Start to load a cache line. Any address is safe."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> None:
         pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
@@ -274,7 +286,7 @@ def prefetch(_: Any, address: Any) -> Any:
 
 @_primitive
 def broadcast(_: Any, address: Any) -> Any:
-    """The complex128 value at `address`, in every lane."""
+    """Return the complex128 value at `address`, in every lane."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         pointers = [_pointer(builder, values[0], ir.IntType(64)(part), 8, ir.DoubleType()) for part in (0, 1)]
@@ -285,7 +297,7 @@ def broadcast(_: Any, address: Any) -> Any:
 
 @_primitive
 def write_matrices(_: Any, address: Any, count: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Writes [[a, b], [c, d]] of the first `count` lanes to consecutive 2×2 complex128 matrices."""
+    """Write [[a, b], [c, d]] of the first `count` lanes to consecutive 2×2 complex128 matrices."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> None:
         rows = [builder.extract_value(value, part) for value in values[2:] for part in (0, 1)]

@@ -1,30 +1,29 @@
-"""The solve of (k0·X/2 + K)·s = b for eight points, in 2×2 blocks of TM and TE.
+"""Solves (k0·X/2 + K)·s = b for eight points, by block Gaussian elimination with 2×2 blocks of TM and TE.
 
-The TM block is eliminated first. It is the problem of a sheet that ignores TE, so for a passive sheet and a
-propagating wave it is regular and needs no pivoting. Where digits cancel all the same, the point is marked untrusted.
-Matrices are tuples in row order.
+The TM block is eliminated first. It is the system of a sheet with no TE response, so it is regular for a passive sheet
+and a propagating wave, and needs no pivoting. A point at which too many digits cancel is marked as untrusted, and the
+NumPy back end solves it again. Matrices are tuples in row order.
 """
 
 from ..linear_systems import POLE
-from .functions import conj, norm
-from .lanes import WIDTH, Lanes, every, imag, inlined, load, prefetch, real, sqrt, write_matrices
+from .functions import Matrix, largest_output, norm, squared_size
+from .lanes import WIDTH, Lanes, every, imag, inlined, load, prefetch, real, write_matrices
 from .sheets import COUPLING, sheet_entry
 from .waves import B_E, B_G, CARRIED, K_EE, K_EG, K_GG, KT, R_0, R_E, R_G, T_0, T_E, T_G, TE
 
 Vector = tuple[Lanes, Lanes]
-Matrix = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _CANCELLATION = 1e10  # in squared magnitudes: a trusted point has lost at most five digits
 
 
 @inlined
-def _block(sheet: int, out: int, into: int, kt: Lanes, half: Lanes, order: int) -> Matrix:
-    """k0·X/2 between (E, g) of one polarization and (E, g) of another."""
+def _block(sheet: int, out: int, into: int, kt: Lanes, half: Lanes) -> Matrix:
+    """Return the block of k0·X/2 from (E, g) of the polarization `into` to (E, g) of the polarization `out`."""
     return (
-        half * sheet_entry(sheet, out, into, kt, order),
-        half * sheet_entry(sheet, out, into + 2, kt, order),
-        half * sheet_entry(sheet, out + 2, into, kt, order),
-        half * sheet_entry(sheet, out + 2, into + 2, kt, order),
+        half * sheet_entry(sheet, out, into, kt),
+        half * sheet_entry(sheet, out, into + 2, kt),
+        half * sheet_entry(sheet, out + 2, into, kt),
+        half * sheet_entry(sheet, out + 2, into + 2, kt),
     )
 
 
@@ -41,13 +40,13 @@ def _apply(m: Matrix, v: Vector) -> Vector:
 
 @inlined
 def _solve(m: Matrix, scale: Lanes, v: Vector) -> Vector:
-    """scale·adj(m)·v."""
+    """Return scale·adj(m)·v, which is Cramer's rule if scale is 1/det(m)."""
     return scale * (m[3] * v[0] - m[1] * v[1]), scale * (m[0] * v[1] - m[2] * v[0])
 
 
 @inlined
 def _determinant(m: Matrix) -> tuple[Lanes, Lanes]:
-    """1/det, and the squared factor by which det cancelled."""
+    """Return 1/det, and the squared factor by which cancellation magnifies its rounding error."""
     diagonal = m[0] * m[3]
     inverse = 1.0 / (diagonal - m[1] * m[2])
     return inverse, 1.0 + norm(diagonal) * norm(inverse)
@@ -55,7 +54,7 @@ def _determinant(m: Matrix) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _scattered(waves: int, first: int, s: Vector) -> Vector:
-    """What the fields of one polarization add to T and to R."""
+    """Return the contributions to T and to R from the fields of one polarization."""
     t = load(waves, first + T_E) * s[0] + load(waves, first + T_G) * s[1]
     return t, load(waves, first + R_E) * s[0] + load(waves, first + R_G) * s[1]
 
@@ -64,7 +63,11 @@ def _scattered(waves: int, first: int, s: Vector) -> Vector:
 def _eliminate(
     tm: Matrix, scale: Lanes, te: Matrix, upper: Matrix, lower: Matrix, alone: Vector, source: Vector
 ) -> tuple[Vector, Vector, Vector, Vector, Lanes]:
-    """s as (TM from TM, TM from TE, TE from TM, TE from TE), and the cancellation. `alone` is tm⁻¹·b_TM."""
+    """Solve [[tm, upper], [lower, te]]·s = b through the Schur complement te − lower·tm⁻¹·upper.
+
+    `alone` is tm⁻¹·b_TM, and `source` is b_TE. The result is s for (TM from TM, TM from TE, TE from TM, TE from TE),
+    followed by the squared factor of cancellation.
+    """
     by_e, by_g = _solve(tm, 0.0 - scale, (upper[0], upper[2])), _solve(tm, 0.0 - scale, (upper[1], upper[3]))
     back = (by_e[0], by_g[0], by_e[1], by_g[1])
     left, right = _apply(lower, by_e), _apply(lower, by_g)
@@ -82,26 +85,24 @@ def _eliminate(
 
 
 @inlined
-def solve_block(
-    sheet: int, waves: int, k0: Lanes, order: int, weigh: bool, out_t: int, out_r: int, count: int
-) -> Vector:
-    """Writes T and R. Returns, for each point, whether it is trusted and, if `weigh`, its largest gain."""
-    for line in range(WIDTH):  # a write to memory that isn't in cache would stall the solve
+def solve_block(sheet: int, waves: int, k0: Lanes, weigh: bool, out_t: int, out_r: int, count: int) -> Vector:
+    """Write T and R. Return whether each point is trusted and, if `weigh`, its largest power out over power in."""
+    for line in range(WIDTH):  # a write to memory that is not in the cache would stall the solve
         prefetch(out_t + 64 * (2 * WIDTH + line))
         prefetch(out_r + 64 * (2 * WIDTH + line))
     kt, half = real(load(waves, KT)), 0.5 * k0
 
-    tm = _with_media(_block(sheet, 0, 0, kt, half, order), waves, 0)
+    tm = _with_media(_block(sheet, 0, 0, kt, half), waves, 0)
     scale, loss = _determinant(tm)
     tm_tm = _solve(tm, scale, (load(waves, B_E), load(waves, B_G)))
-    te = _with_media(_block(sheet, 1, 1, kt, half, order), waves, TE)
+    te = _with_media(_block(sheet, 1, 1, kt, half), waves, TE)
     source = (load(waves, TE + B_E), load(waves, TE + B_G))
     if every(real(load(sheet, COUPLING)) == 0.0):
         scale, te_loss = _determinant(te)
         te_te = _solve(te, scale, source)
         t01 = r01 = t10 = r10 = 0j * real(0.0)
     else:
-        upper, lower = _block(sheet, 0, 1, kt, half, order), _block(sheet, 1, 0, kt, half, order)
+        upper, lower = _block(sheet, 0, 1, kt, half), _block(sheet, 1, 0, kt, half)
         tm_tm, tm_te, te_tm, te_te, te_loss = _eliminate(tm, scale, te, upper, lower, tm_tm, source)
         t01, r01 = _scattered(waves, 0, tm_te)
         t10, r10 = _scattered(waves, TE, te_tm)
@@ -111,16 +112,9 @@ def solve_block(
     t11, r11 = t11 + load(waves, TE + T_0), r11 + load(waves, TE + R_0)
     write_matrices(out_t, count, t00, t01, t10, t11)
     write_matrices(out_r, count, r00, r01, r10, r11)
-    size = norm(t00) + norm(t11) + norm(t01) + norm(t10) + norm(r00) + norm(r11) + norm(r01) + norm(r10)
-    trusted = (loss * te_loss < _CANCELLATION) * (size < 1e-6 * POLE * POLE)
+    T, R = (t00, t01, t10, t11), (r00, r01, r10, r11)
+    trusted = (loss * te_loss < _CANCELLATION) * (squared_size(T, R) < 1e-6 * POLE * POLE)
     if not weigh:
         return trusted, real(0.0)
-
-    # The larger eigenvalue of TᴴT + RᴴR, as in `power.largest_output`.
-    tm_power, te_power = real(load(waves, CARRIED)), real(load(waves, TE + CARRIED))
-    first = tm_power * norm(t00) + te_power * norm(t10) + norm(r00) + norm(r10)
-    second = tm_power * norm(t01) + te_power * norm(t11) + norm(r01) + norm(r11)
-    cross = tm_power * (conj(t00) * t01) + te_power * (conj(t10) * t11) + conj(r00) * r01 + conj(r10) * r11
-    gap = 0.5 * (first - second)
-    largest = 0.5 * (first + second) + sqrt(gap * gap + norm(cross))
+    largest = largest_output(T, R, real(load(waves, CARRIED)), real(load(waves, TE + CARRIED)))
     return trusted, largest * imag(load(waves, KT))

@@ -1,4 +1,4 @@
-"""Cramer's rule on the transition conditions: multiplied out where that stays short, and in named steps where not."""
+"""Derives closed forms by Cramer's rule. A short result is multiplied out, and a long one is given in named steps."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -15,14 +15,14 @@ from .printing import Formula
 Expr = Any
 Name = Callable[[str, Expr], Expr]  # may replace a value by a symbol of that name
 
-# Which of ε and μ, in front and behind, are symbols; the rest are 1.
+# Which of ε and μ of the two half-spaces are symbols. The others are 1.
 MEDIA = {
     "general": ("eps_front", "mu_front", "eps_back", "mu_back"),
     "dielectric": ("eps_front", "eps_back"),
     "substrate": ("eps_back",),
     "vacuum": (),
 }
-_MOST_TERMS = 160  # in a polynomial that is still worth reading, and quick to factor
+_MOST_TERMS = 160  # a longer polynomial is hard to read and slow to factor
 
 
 class _TooLongError(Exception):
@@ -36,11 +36,11 @@ class _Side:
     kz: Expr
 
     def wave(self, pol: int) -> tuple[Expr, Expr]:
-        """(E, g), scaled so that neither has a division."""
+        """Return (E, g) of a wave toward +z, scaled so that neither contains a division."""
         return (self.mu, self.kz) if pol else (self.kz, self.eps)
 
     def unit(self, pol: int) -> Expr:
-        """The size of that wave, against one normalized with the root of its impedance."""
+        """Return the amplitude of `wave`, relative to a wave that is normalized with the root of its impedance."""
         e, g = self.wave(pol)
         return sp.sqrt(self.kz) if self.eps == self.mu == 1 else e / sp.sqrt(e / g)
 
@@ -56,17 +56,35 @@ def formula(
     theta: float | None = None,
     phi: float | None = None,
 ) -> Formula:
-    """A coefficient such as "T_TM_TM" or "R_LCP_TM" (out, then in) as an expression.
+    """Derive one coefficient of T or R of a dipolar sheet as a closed form.
+
+    The method is Cramer's rule on the 4×4 transition conditions. The result equals that of `scatter` wherever the
+    half-spaces have no gain.
 
     Args:
-        coefficient: T or R, then two of TM, TE, RCP and LCP.
-        symmetry: Operations of the cell, as in a job's [extract].
-        components: The components that aren't zero. With no symmetry either, all of them.
-        reciprocal: Whether the partners follow from reciprocity.
-        media: "general", "dielectric" (μ = 1), "substrate" (vacuum in front as well) or "vacuum".
-        direction: "forward" or "backward".
-        theta: Degrees, to fix it; it is a symbol otherwise.
-        phi: Likewise.
+        coefficient: "T" or "R", then the outgoing and the incident polarization, each one of TM, TE, RCP and LCP.
+            For example, "T_TM_TM" or "R_LCP_TM".
+        symmetry: The symmetry operations of the cell, such as "mirror_x" and "c4_z", as in a job's [extract].
+        components: The components of χ that are not zero, such as "ee_xx". By default, all that the symmetry allows.
+        reciprocal: Whether χ is reciprocal, so that each component fixes its partner.
+        media: Which of ε and μ are symbols: "general" (all four), "dielectric" (μ = 1), "substrate" (μ = 1, and vacuum
+            in front) or "vacuum" (none).
+        direction: "forward" for light from the front, or "backward" for light from the back.
+        theta: The angle of incidence in degrees, strictly between −90 and 90. By default it is a symbol.
+        phi: The azimuth of the plane of incidence in degrees. By default it is a symbol.
+
+    Returns:
+        The formula, in terms of the components in metres and k0 in rad/m. Print it, take its sympy `expression`, or
+        convert it with its methods `python`, `matlab` and `latex`.
+
+    Raises:
+        ValueError: If a name is unknown, an angle is out of range, or the symmetry forbids one of the components.
+
+    Example:
+        >>> from metasweep.solver import formula
+        >>> print(formula("R_TE_TE", components=["ee_yy"], phi=0, media="vacuum"))
+        kz = cos(theta)
+        R_TE_TE = -j*ee_yy*k0/(j*ee_yy*k0 + 2*kz)
     """
     letter, *pols = coefficient.strip().upper().split("_")
     if letter not in ("T", "R") or len(pols) != 2 or not set(pols) <= set(POLARIZATIONS):
@@ -120,22 +138,26 @@ def _geometry(media: str, sign: int, theta: Expr, steps: list[tuple[Expr, Expr]]
 
     names = ("front", "back")[::sign]
     constants = [[sp.Symbol(n) if n in MEDIA[media] else sp.S.One for n in (f"eps_{s}", f"mu_{s}")] for s in names]
-    kt = name(
-        "kt", sp.re(sp.sqrt(constants[0][0]) * sp.sqrt(constants[0][1]), evaluate=constants[0][0] == 1) * sp.sin(theta)
-    )
+    (lit_eps, lit_mu), magnetic = constants[0], constants[0][1] != 1
+    # For a passive medium j·ε, j·μ and j·(ε − kt²/μ) have real parts of 0 or more. Their roots are therefore far from
+    # the branch cut, and a lossless medium of negative index gets the same root as a lossy one.
+    index = -sp.I * sp.sqrt(sp.I * lit_eps) * sp.sqrt(sp.I * lit_mu) if magnetic else sp.sqrt(lit_eps)
+    kt = name("kt", sp.re(index, evaluate=lit_eps == 1) * sp.sin(theta))
     if media == "vacuum":
         both = _Side(sp.S.One, sp.S.One, name("kz", sp.cos(theta)))
         return kt, both, both
     sides: list[_Side] = []
     for side, (eps, mu) in zip(names, constants, strict=True):
-        # Written so, the principal root is the one that decays.
-        kz = sp.cos(theta) if eps == 1 and not sides else -sp.I * sp.sqrt(kt**2 - eps * mu)
+        if magnetic:
+            kz = -sp.I * sp.sqrt(sp.I * mu) * sp.sqrt(sp.I * (eps - kt**2 / mu))
+        else:  # In this form, the principal root is the one that decays.
+            kz = sp.cos(theta) if eps == 1 and not sides else -sp.I * sp.sqrt(kt**2 - eps)
         sides.append(_Side(eps, mu, name(f"kz_{side}", kz)))
     return kt, sides[0], sides[1]
 
 
 def _sheet_matrix(unknowns: Unknowns, values: Sequence[Expr], kt: Expr, c: Expr, s: Expr) -> Any:
-    """Lᵀ·χ·L on (E_TM, E_TE, g_TM, g_TE), with cos² + sin² = 1 used where that shortens it."""
+    """Return X/k0 = Lᵀ·χ·L on (E_TM, E_TE, g_TM, g_TE), with cos² + sin² = 1 used where that shortens it."""
     chi = sp.zeros(6, 6)
     for value, pattern in zip(values, unknowns.basis, strict=True):
         chi += value * sp.Matrix(pattern.round().astype(int))
@@ -149,7 +171,10 @@ def _sheet_matrix(unknowns: Unknowns, values: Sequence[Expr], kt: Expr, c: Expr,
 
 
 def _system(jx: Any, lit: _Side, far: _Side, sign: int) -> list[list[Expr]]:
-    """Twice [A | b], for the unknowns (T_TM, T_TE, R_TM, R_TE) and the two incident waves. `jx` is j·X."""
+    """Return twice the augmented matrix [A | b], for the unknowns (T_TM, T_TE, R_TM, R_TE) and two incident waves.
+
+    `jx` is j·X. The equations are (σ + jX/2)·transmitted = (σ − jX/2)·(incident + reflected).
+    """
     sigma = sp.Matrix(4, 4, lambda i, j: 2 * int(abs(i - j) == 2))
 
     def waves(side: _Side, toward: int) -> Any:
@@ -163,7 +188,7 @@ def _system(jx: Any, lit: _Side, far: _Side, sign: int) -> list[list[Expr]]:
 
 
 def _cramer(system: list[list[Expr]], wanted: Iterable[tuple[int, int]], name: Name) -> dict[Any, tuple[Expr, Expr]]:
-    """The numerator and denominator of each (unknown, incident wave). Entries need only +, − and ×."""
+    """Return the numerator and denominator for each (unknown, incident wave), by Cramer's rule with no division."""
     minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Expr] = {}
 
     def det(rows: tuple[int, ...], columns: tuple[int, ...], label: str = "") -> Expr:
@@ -196,7 +221,7 @@ def _cramer(system: list[list[Expr]], wanted: Iterable[tuple[int, int]], name: N
 
 
 def _cos_sin(azimuth: Expr) -> tuple[Expr, Expr]:
-    """Symbols, unless they are whole numbers: roots would slow the algebra."""
+    """Return cos φ and sin φ as symbols, unless they are whole numbers. Square roots would slow the algebra."""
     exact = sp.cos(azimuth), sp.sin(azimuth)
     return exact if all(value.is_Integer for value in exact) else sp.symbols("cos_phi sin_phi")
 
@@ -211,7 +236,7 @@ def _multiplied_out(
     circle = ring(s**2 + c**2 - 1) if {c, s} <= set(ring.symbols) else None
 
     def bounded(label: str, value: Expr) -> Expr:
-        if len(value) > _MOST_TERMS * (0.5 if label.islower() else 4):  # a minor is yet to be multiplied by another
+        if len(value) > _MOST_TERMS * (0.5 if label.islower() else 4):  # a minor will be multiplied by another
             raise _TooLongError
         return min(value.rem(circle), value, key=len) if circle else value
 

@@ -1,4 +1,4 @@
-"""A closed form, and its spelling in each language."""
+"""A closed form, and how it is printed as text, Python, MATLAB and LaTeX."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,9 +27,15 @@ class _Plain(StrPrinter):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Formula:
-    """`result` is in terms of the `arguments` and of the symbols that `steps` define, in order, as (symbol, value).
+    """A closed form, as `formula` returns it. `str` gives it as plain text.
 
-    All are sympy objects, and as in all of sympy, theta and phi are in radians.
+    In the sympy objects, theta and phi are in radians. The Python and MATLAB functions take degrees.
+
+    Attributes:
+        name: The coefficient's name, such as "T_TM_TM".
+        arguments: The sympy symbols that the formula depends on.
+        steps: Intermediate values as (symbol, expression), in the order in which they are computed.
+        result: The coefficient, in terms of the arguments and of the steps' symbols.
     """
 
     name: str
@@ -39,7 +45,7 @@ class Formula:
 
     @property
     def expression(self) -> Any:
-        """The result with every step put in."""
+        """The result as one sympy expression, with every step substituted."""
         values: dict[Any, Any] = {}
         for symbol, value in self.steps:
             values[symbol] = value.xreplace(values)
@@ -56,7 +62,7 @@ class Formula:
         return "\n".join(self._lines(j="j", pi="pi")).replace("**", "^")
 
     def python(self) -> str:
-        """A NumPy function of the arguments, with angles in degrees."""
+        """Return the source of a NumPy function of the arguments, with angles in degrees."""
         body = [f'"""{_UNITS}"""', *(f"{angle} = np.radians({angle})" for angle in self._angles())]
         body += self._lines(j="1j", pi="np.pi", sin="np.sin", cos="np.cos", re="np.real")
         lines = ["import numpy as np", "", "", "def sqrt(z):", "    return np.sqrt(z + 0j)", "", ""]
@@ -64,7 +70,7 @@ class Formula:
         return "\n".join([*lines, *(f"    {line}" for line in [*body, f"return {self.name}"])])
 
     def matlab(self) -> str:
-        """An elementwise MATLAB or Octave function of the arguments, with angles in degrees."""
+        """Return the source of an elementwise MATLAB or Octave function of the arguments, with angles in degrees."""
         body = [f"{angle} = {angle}*pi/180" for angle in self._angles()] + self._lines(j="1i", pi="pi", re="real")
         body[-1] = "value" + body[-1].removeprefix(self.name)
         body = [line.replace("**", "^").replace("*", ".*").replace("/", "./").replace("^", ".^") + ";" for line in body]
@@ -72,6 +78,7 @@ class Formula:
         return "\n".join([head, f"    % {_UNITS}", *(f"    {line}" for line in body), "end"])
 
     def latex(self) -> str:
+        """Return the steps and the result as a LaTeX `aligned` environment."""
         pairs = [*self.steps, (sp.Symbol(self.name), self.result)]
         names = {symbol: _latex_name(symbol.name) for symbol in [*self.arguments, *dict(pairs)]}
         rows = [

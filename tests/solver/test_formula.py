@@ -48,9 +48,20 @@ def test_the_papers_printed_forms():
         ("R_TM_TM", {"components": []}),
     ],
 )
-@pytest.mark.parametrize("media", [(1.2, 1.1, 3 - 0.2j, 0.9), (4, 1, 1, 1), (-2 - 0.1j, -1 - 0.1j, -9, 1)])
-def test_against_scatter(name, options, media):
-    found, rng = formula(name, **options), np.random.default_rng(0)
+def test_against_scatter(name, options):
+    found = formula(name, **options)
+    for media in [
+        (1.2, 1.1, 3 - 0.2j, 0.9),
+        (4, 1, 1, 1),
+        (-2 - 0.1j, -1 - 0.1j, -9, 1),
+        (1, 1, -2, -1.5),
+        (-2 - 0.1j, -1, 2 + 1e-17j, 1),
+    ]:
+        check_against_scatter(found, name, options, media)
+
+
+def check_against_scatter(found, name, options, media):
+    rng = np.random.default_rng(0)
     unknowns = allowed(options.get("symmetry", ()), options.get("components"), options.get("reciprocal", True))
     values = random_complex(rng, len(unknowns.names)) / K0
     theta, phi = options.get("theta", 55), options.get("phi", 110)
