@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: test demo lint bench
+.PHONY: test demo lint docs bench
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
@@ -10,17 +10,24 @@ test: .venv/with-test
 demo: .venv/installed
 	$(BIN)/python docs/demo.py demo
 
-lint: .venv/with-lint
+lint: .venv/with-lint build/namespace
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typing/metasweep
-	for layer in solver pipeline flows; do ln -sfn ../../../$$layer build/typing/metasweep/$$layer; done
-	MYPYPATH=build/typing $(BIN)/mypy -p metasweep
+	PYTHONPATH=build/namespace $(BIN)/lint-imports --no-cache
+	MYPYPATH=build/namespace $(BIN)/mypy -p metasweep
+
+docs: .venv/with-docs build/namespace
+	$(BIN)/mkdocs build
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/accuracy.py
+
+# The three folders under the name that they are installed as, for the tools that read the source.
+build/namespace:
+	mkdir -p $@/metasweep
+	for layer in solver pipeline flows; do ln -sfn ../../../$$layer $@/metasweep/$$layer; done
 
 .venv/installed: pyproject.toml constraints.txt
 	test -d .venv || $(PYTHON) -m venv .venv

@@ -1,9 +1,14 @@
-"""`scatter` on one core, against `numpy.linalg.solve` on as many 4×4 systems with two right-hand sides."""
+"""The compiled solver on one core, against `numpy.linalg.solve` on as many 4×4 systems with two right-hand sides."""
 
 import numpy as np
 from measuring import compare, random_complex, report, seconds
 
-from metasweep.solver import scatter
+from metasweep.solver import Medium, scatter
+from metasweep.solver.compiled import scatter_layers
+from metasweep.solver.incidence import Incidence
+from metasweep.solver.media import wavenumber
+from metasweep.solver.sheet import MatrixSheet
+from metasweep.solver.stack import Slab
 
 
 def main(_folder):
@@ -14,12 +19,16 @@ def main(_folder):
     one_swept[:, 1, 1] *= np.linspace(0.5, 2, count)
     each_its_own, theta, phi = random_complex(rng, count, 6, 6) / 200, *rng.uniform(0, 89, (2, count))
     diagonal = np.diag(chi.diagonal())
+    matrices, slab = MatrixSheet(systems / 8), Slab(Medium(3 - 0.1j), np.array(1e-3))
+    scattered = Incidence(wavenumber(band), theta, phi, back=Medium(2.25))
     cases = {
         "181×181 grid, 36 components": (15, lambda: scatter(chi, 1e10, angles, angles[:, None])),
         "Along frequency": (4, lambda: scatter(chi, band, 20, 30)),
         "Along frequency, in a mirror plane": (4, lambda: scatter(diagonal, band, 20, 0)),
         "Along one component": (4, lambda: scatter(one_swept, 1e10, 20, 30)),
         "Scattered points, a χ each": (4, lambda: scatter(each_its_own, band, theta, phi)),
+        "Scattered points, a 4×4 matrix each": (None, lambda: scatter_layers([matrices], scattered)),
+        "The same between two slabs": (None, lambda: scatter_layers([slab, matrices, slab], scattered)),
     }
 
     def solve():

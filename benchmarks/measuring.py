@@ -1,4 +1,4 @@
-"""Timing, and the table that every benchmark prints into."""
+"""Timing, and the rows of the table that the benchmarks print."""
 
 import shutil
 import statistics
@@ -25,7 +25,7 @@ def seconds(call):
 
 
 def compare(calls, repeats):
-    """The median time of each call. They take turns, so that a slow spell of the machine falls on all of them."""
+    """Return the median time of each call. They take turns, so that other load on the machine affects all alike."""
     return [
         statistics.median(times) for times in np.transpose([[seconds(call) for call in calls] for _ in range(repeats)])
     ]
@@ -42,13 +42,13 @@ def finish(*processes):
 
 
 def timed_run(job, *options):
-    """From start to exit, into a store that isn't there yet."""
+    """Return the time of a run into a new store, from the start of its process to its exit."""
     shutil.rmtree(job.with_suffix(".zarr"), ignore_errors=True)
     return seconds(lambda: finish(start(job, *options)))
 
 
 def peak_memory(process):
-    """The most resident bytes while it runs: of all its processes together, and of the client alone."""
+    """Return a run's peak resident memory in bytes: of all its processes together, and of the client alone."""
     peaks, client = np.zeros(2), psutil.Process(process.pid)
     while process.poll() is None:
         with suppress(psutil.Error):

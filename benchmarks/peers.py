@@ -1,4 +1,4 @@
-"""Other ways to get the same numbers. Each ratio is their time over ours, so below 1 we lose."""
+"""Other programs that compute the same numbers. Each ratio is their time over ours, so below 1 they are faster."""
 
 import shutil
 import warnings
@@ -11,11 +11,11 @@ from sweeps import grid_job
 
 from metasweep.pipeline import run
 from metasweep.solver import Medium, scatter
-from metasweep.solver.compiled import scatter_compiled
+from metasweep.solver.compiled import scatter_layers
 from metasweep.solver.components import tensor
 from metasweep.solver.incidence import Incidence
 from metasweep.solver.media import C0, wavenumber
-from metasweep.solver.stack import Slab, scatter_stack
+from metasweep.solver.stack import Slab
 
 WAVELENGTHS, THETAS = np.linspace(400e-9, 800e-9, 181), np.linspace(0, 89, 181)
 
@@ -33,7 +33,7 @@ def thin_films(name, indices, thicknesses):
         if not slabs:
             return scatter(np.zeros((6, 6)), C0 / wavelengths, thetas, back=back).R
         light = Incidence(wavenumber(C0 / wavelengths), np.asarray(thetas), np.zeros(()), back=back)
-        return scatter_stack(slabs, light, False, scatter_compiled)[1]
+        return scatter_layers(slabs, light)[1]
 
     def fast():
         return [tmm_fast.coh_tmm(pol, table, depths[None], np.radians(THETAS), WAVELENGTHS)["R"] for pol in "ps"]

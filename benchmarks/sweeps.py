@@ -1,4 +1,4 @@
-"""Whole runs, from start to exit: against the disk, in memory, at start-up, and when their stores are queried."""
+"""Whole runs: their speed compared with the disk's, their memory, their start-up, and queries of their stores."""
 
 import os
 import shutil
@@ -105,7 +105,7 @@ def start_up(folder):
 def cost_of_a_task(folder):
     """The processor time of the client and its scheduler, from two runs that differ only in their number of tasks."""
     spent = []
-    for frequencies in (1, 1, 60):  # the first pays for imports
+    for frequencies in (1, 1, 60):  # the first run includes the imports
         job = write_job(folder / "tasks.toml", frequencies, 90, 181)
         before = time.process_time()
         run(job, workers=2, overwrite=True)
