@@ -66,6 +66,7 @@ class DataOptions:
     parameters: dict[str, Variable] = field(default_factory=dict)
     ignore: set[str] = field(default_factory=set)
     period: tuple[float, float] | None = None
+    corrected: bool = True  # False reads the files as release 1 did, to repair a store that it made
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
 
     @property

@@ -32,6 +32,9 @@ def find_files(patterns: list[str], place: Place) -> Matches:
         parts = path.relative_to(base).parts if path.is_relative_to(base) else path.parts
         if len(_WILD.findall(written)) > 12:
             place.fail("has too many wildcards; use at most 12")
+        braced = {piece for piece in _WILD.findall(written) if piece[0] == "{"}
+        if len(set(map(variable_name, braced))) < len(braced) and not path.exists():
+            place.fail("has two names in braces that differ only in letter case or punctuation; rename one of them")
         try:
             if path.is_dir():
                 place.fail(f'{written} is a folder; name its files, as in "{written.rstrip("/")}/*.s4p"')

@@ -21,7 +21,7 @@ from . import hints
 from .columns.pairing import pair_curves
 from .conventions.angles import add_outside_variables, selected, with_angles
 from .conventions.placement import Origin, Placed, note_cross_terms, place_trace
-from .conventions.port_media import StatedMedium
+from .conventions.port_media import StatedMedium, check_media, check_planes
 from .conventions.ports import HIGHER, map_ports
 from .frequencies import merge_frequencies
 from .given import given_tables
@@ -62,6 +62,7 @@ class _DataTable:
     exports: list[Export] = field(default_factory=list)
     placed: list[tuple[Path, Placed]] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)
+    stated_media: list[tuple[str, StatedMedium]] = field(default_factory=list)
     into_higher: list[Trace] = field(default_factory=list)
     seen: dict[str, set[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -72,11 +73,12 @@ def data_files(file: JobFile) -> list[Path]:
     return sorted({path for o in _tables(file) for path in find_files(o.patterns, o.place / "path").files})
 
 
-def read_data(file: JobFile, media: Surroundings) -> Data:
+def read_data(file: JobFile, media: Surroundings, corrected: bool = True) -> Data:
+    """Reads a job's [[data]]. Without `corrected`, the `Data.corrections` are not made, as old stores need."""
     tables = _tables(file)
     period = parse_period(file.tables.get("extract", {}).get("period"), file.root / "extract" / "period")
     for options in tables:
-        options.period = options.period or period
+        options.period, options.corrected = options.period or period, corrected
     return read_tables(tables, media)
 
 
@@ -118,6 +120,10 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     files = sorted({e.path for source in sources for e in source.exports if e.path not in source.options.objects})
     data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
     data.origins = [origin for source in sources for origin in source.origins]
+    stated = [entry for source in sources for entry in source.stated_media]
+    data.stated_media = dict(
+        sorted(stated, key=lambda entry: not entry[1].agrees)
+    )  # a disagreement comes last, and wins
     if any(export.cross_terms_corrected for source in sources for export in source.exports):
         data.corrections.append("the TE↔TM terms of TEP files are now read with the right sign")
     return data
@@ -149,6 +155,7 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
     place = options.place / "select" / "direction"
     directions = [choice(word, DIRECTIONS, place, "direction") for word in options.select.get("direction", DIRECTIONS)]
     options.used.add("direction")
+    entries = []
     for trace in export.traces:
         out, into = ports[trace.out], ports[trace.into]
         if not into.is_used or DIRECTIONS[into.side == "back"] not in directions:
@@ -157,6 +164,7 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
             export.leave_out(f"light into port {trace.into}, whose entries are all zero")
             continue
         trace = selected(with_angles(trace, export, options), options, source.seen)
+        entries.append((out, into, trace))
         if not out.is_used:
             source.into_higher += [trace] if out.polarization == HIGHER else []
         elif media.grounded and "back" in (out.side, into.side):
@@ -164,6 +172,8 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
         elif entry := place_trace(trace, out, into, export, options, media):
             placed.append(entry)
     source.placed += [(export.path, entry) for entry in placed]
+    source.stated_media += check_media(export, [e for e in entries if len(e[2].value)], options, media).items()
+    check_planes(export, options)
     deembedded = bool(export.deembedded)
     source.origins += [
         Origin(len(entry.trace.value), options, entry.theta_in, export.native, export.path.name, deembedded)
@@ -194,7 +204,8 @@ def _require_samples(source: _DataTable) -> None:
     if options.select and not reasons and not options.band:
         (options.place / "select").fail(f"matches no sample; {'; '.join(offered) or 'remove it'}")
     cause = f"after leaving out {reasons[0]}" if reasons else "by band, select and ports"
-    slips = "".join(f". {slip}" for slip in missing_units(options, None))
+    doubts = [*missing_units(options, None), *source.exports[0].warnings[:1]]
+    slips = "".join(f". {doubt.removesuffix('.')}" for doubt in doubts)
     name = source.exports[0].path.name
     options.place.fail(f"no sample of {name} is left {cause}; check those keys and [media]{slips}")
 

@@ -75,6 +75,7 @@ class Curve:
     run: str = ""
     std: Real | None = None
     impedance: Complex | None = None
+    map_example: str = ""  # keys of [data.columns] that would pair it with an uninterpreted column
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Export:
     unlit: set[str] = field(default_factory=set)  # ports that the file lists, but that were never excited
     guide_width: float | None = None  # metres, if the propagation constants are those of an empty waveguide
     media: Surroundings | None = None  # if the input records the media in which it was computed
-    deembedded: set[float] = field(default_factory=set)  # distances by which the tool moved planes, with no unit
+    deembedded: set[float] = field(default_factory=set)  # by how much the tool moved planes; NaN if it isn't said
 
     # What to tell the user.
     assumed: list[str] = field(default_factory=list)
@@ -113,6 +114,10 @@ class Export:
     def assume(self, note: str) -> None:
         if note not in self.assumed:
             self.assumed.append(note)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def leave_out(self, what: str) -> None:
         if what not in self.left_out:

@@ -20,7 +20,7 @@ TABLE_SIZE_LIMIT = 20_000_000
 _BLOCK = re.compile(r'^[ \t"]*wl[ \t"]*[,;\t ][ \t"]*[nk][ \t",;]*$', re.I | re.M)
 _YAML_DATA = re.compile(r"^DATA:.*\n((?:[ \t#-].*\n?|\n)*)", re.I | re.M)
 _YAML_TYPE = re.compile(r"^[ \t-]*type:(.*)", re.I | re.M)
-_YAML_ROWS = re.compile(r"^[ \t]*data:[ \t]*\|.*\n((?:[ \t]+[^\s:][^:\n]*(?:\n|\Z)|[ \t]*\n)*)", re.I | re.M)
+_YAML_ROWS = re.compile(r"^[ \t]*data:[ \t]*\|.*\n((?:[ \t]+[^\s:](?:[^:\n]|:(?=\d))*(?:\n|\Z)|[ \t]*\n)*)", re.I | re.M)
 
 
 def component_table(written: Any, place: Place, kind: str) -> tuple[list[float], list[complex]]:

@@ -10,6 +10,7 @@ from ...core.units import plain
 from ...jobs.document import Place
 from ...tabular.column_names import known_unit, split_unit, variable_name
 from ...tabular.grid import Grid
+from ..conventions.ports import default_port
 from ..options import DataOptions
 from ..traces import Variable, column_variable
 from .headers import Heading, coefficient_ports, parse_heading
@@ -82,6 +83,16 @@ def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
             variable = column_variable(grid.reals(i), unit_given or split_unit(grid.header[i])[1])
             layout.variables[variable_name(key) or "cell"] = variable
     return layout
+
+
+def entry_key(heading: Heading) -> str:
+    """The key of [data.columns] for an entry: S21 for numbered ports, or else a name such as T_TE_TE."""
+    if heading.out.isdigit() and heading.into.isdigit():
+        return f"S{heading.out}{'_' * (len(heading.out + heading.into) > 2)}{heading.into}"
+    out, into = default_port(heading.out), default_port(heading.into)
+    if not (out and into):
+        return "R_TE_TE" if heading.out == heading.into else "T_TE_TE"
+    return f"{'TR'[out.side == into.side]}_{out.polarization}_{into.polarization}{'_backward' * (into.side == 'back')}"
 
 
 def _find(grid: Grid, written: Any, place: Place) -> int:

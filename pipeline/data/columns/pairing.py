@@ -25,7 +25,7 @@ def pair_curves(exports: list[Export], options: DataOptions) -> None:
         left += _pair([(export, curve) for curve in export.curves])
         export.curves = []
     if left := _pair(left):
-        _refuse(*left[0], left)
+        _refuse(*left[0], left, options)
 
 
 def _key(curve: Curve) -> Hashable:
@@ -105,7 +105,7 @@ def _settle_phase_unit(export: Export, options: DataOptions) -> None:
     export.curves = [replace(curve, part=unit) if curve.part == "phase" else curve for curve in export.curves]
 
 
-def _refuse(export: Export, curve: Curve, left: Group) -> NoReturn:
+def _refuse(export: Export, curve: Curve, left: Group, options: DataOptions) -> NoReturn:
     partners = {"re": ("im",), "im": ("re",)}.get(curve.part, _PHASES if curve.part in _MAGNITUDES else _MAGNITUDES)
     for where, other in left:
         if (other.out, other.into) == (curve.out, curve.into) and other.part in partners:
@@ -117,6 +117,21 @@ def _refuse(export: Export, curve: Curve, left: Group) -> NoReturn:
                 f"{len(other.values)} points) differ in their frequencies or parameters; if a file is cut off, "
                 "export it again",
             )
+    missing = {"re": "imaginary part", "im": "real part"}.get(curve.part, "magnitude")
+    missing = "phase" if curve.part in _MAGNITUDES else missing
+    if unread := export.uninterpreted:
+        listed = ", ".join(unread[:4]) + (f" and {len(unread) - 4} more" if len(unread) > 4 else "")
+        fix = "export it as a plain function of the entry"
+        if curve.map_example:
+            fix += f", or map the columns under [data.columns], as in {curve.map_example}"
+            if missing == "phase" and options.conjugate is None and any("(-" in name for name in unread):
+                fix += '. A negated phase also needs time_convention = "exp(-iwt)" in [[data]]'
+        fail(
+            export.path,
+            curve.line,
+            f"no {missing} was found for {curve.name}. These could not be interpreted: {listed}. "
+            f"If one of them is the {missing}, {fix}",
+        )
     if curve.part in _MAGNITUDES:
         fail(
             export.path,
@@ -124,5 +139,4 @@ def _refuse(export: Export, curve: Curve, left: Group) -> NoReturn:
             f"{curve.name} is a magnitude with no phase, and a complex χ can't be found from magnitudes alone; "
             "export the phase too (it may be a second file in path), or the real and imaginary parts",
         )
-    missing = {"re": "imaginary part", "im": "real part"}.get(curve.part, "magnitude")
     fail(export.path, curve.line, f"{curve.name} has no {missing} to go with it; export that too")

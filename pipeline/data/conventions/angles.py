@@ -85,8 +85,7 @@ def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
                 fix = f'add {key} = "{name}" to [[data]], naming the right one'
                 fail(export.path, 0, f"both {names[0]} and {name} could be the angle {key}; {fix}")
         if found and not found[0].unit and _looks_like_radians(found[0]):
-            warning = f"{names[0]} has no unit and is taken in degrees, but its values look like radians."
-            export.warnings += [warning] * (warning not in export.warnings)
+            export.warn(f"{names[0]} has no unit and is taken in degrees, but its values look like radians.")
         if isinstance(given, float):
             found.append(Variable(np.array(given), "deg"))
             _require_agreement(export, (names or [key])[0], found[0], found[-1], "the job")

@@ -79,6 +79,7 @@ def note_cross_terms(export: Export, options: DataOptions) -> None:
 
     Older jobs corrected that sign with flip_sign. To negate the terms a second time would spoil their results.
     """
+    export.negates_cross_terms &= options.corrected
     if export.negates_cross_terms and _flips_cross_terms_only(options):
         export.negates_cross_terms = False
         export.assume("flip_sign stands for the format's own TE↔TM sign (it is applied once, and can be removed)")
@@ -132,7 +133,7 @@ def place_trace(
     is_cross_term = out.polarization != into.polarization
     if export.negates_cross_terms and is_cross_term:
         value = -value
-        export.cross_terms_corrected |= bool(value.any())
+        export.cross_terms_corrected |= bool(np.abs(value).max() > 1e-6)  # more than the file's rounding
     if options.flips:
         if {out.polarization, into.polarization} - {"TM", "TE"}:
             fail(export.path, 0, "flip_sign applies to TM and TE, but the file has circular polarizations; remove it")

@@ -73,6 +73,18 @@ def map_ports(export: Export, options: DataOptions) -> dict[str, Port]:
     return ports
 
 
+def default_port(name: str) -> Port | None:
+    """What a name such as "front TE", Zmin(1) or FloquetPort2:2 stands for when the job doesn't say."""
+    face, mode = _face_and_mode(name)
+    return Port(_FACES[face], _MODES[mode]) if face in _FACES and mode in _MODES else _parse(name)
+
+
+def is_floquet(export: Export) -> bool:
+    """Whether the file gives its ports the names that CST and HFSS give Floquet ports."""
+    names = (export.port_names.get(trace.out, trace.out) for trace in export.traces)
+    return all(_face_and_mode(name)[0] in _FACES for name in names)
+
+
 def _given(export: Export, options: DataOptions, names: dict[str, str]) -> dict[str, Port]:
     written, place = options.ports, options.place / "ports"
     if written is None:

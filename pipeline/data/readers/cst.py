@@ -15,6 +15,7 @@ from ..options import DataOptions
 from ..traces import Curve, Export, Variable, parameter_list
 from .reader import DataInput, Reader
 
+_REFERENCE = re.compile(r"ref\W*imp\w*\W*(re|im)", re.I)
 _DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
 
 
@@ -97,20 +98,26 @@ def _read_run(grid: Grid, run: list[_Block], export: Export, options: DataOption
     unit = unit if known_unit(unit) else options.frequency_unit
     frequency = column_frequencies(grid, 0, unit, "frequency", "plot the S-parameters over frequency, and export that")
     column = cache(lambda i: grid.reals(i, decibels=True))
+    impedance = cache(lambda real, imaginary: grid.columns[real] + 1j * grid.columns[imaginary])
     edges = [*np.searchsorted(grid.lines, [block.header_line for block in run]).tolist(), len(grid.lines)]
     for block, (start, stop) in zip(run, pairwise(edges), strict=True):
         if start == stop:
             fail(grid.path, block.header_line, "the curve has no points, so the file is cut off; export it again")
+        # The columns "Ref.Imp. [Re]" and "Ref.Imp. [Im]" give the impedance of a reflection's port.
+        references = [i for i, name in enumerate(block.names) if _REFERENCE.match(name) and i not in grid.faults]
         for i, name in enumerate(block.names[1:], 1):
             if not (heading := parse_heading(name)) or not heading.part:
                 if not name.lower().startswith("ref"):
                     export.leave_out(f"{name[:60]}, which is no plain part of an S-parameter")
+                    export.uninterpreted.append(name[:100])
                 continue
             if heading.shift is not None:
                 export.deembedded.add(heading.shift)
-                export.assume("front_plane and back_plane count from the planes that CST de-embedded to")
             fields = frequency[start:stop], column(i)[start:stop], block.variables | heading.variables
-            export.curves.append(Curve(heading.out, heading.into, heading.part, *fields, name, block.header_line))
+            curve = Curve(heading.out, heading.into, heading.part, *fields, name, block.header_line)
+            if heading.out == heading.into and len(references) == 2:
+                curve = replace(curve, impedance=impedance(*references)[start:stop])
+            export.curves.append(curve)
 
 
 READER = Reader(_recognizes, _read, is_table=True)

@@ -29,7 +29,11 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     if (large := np.abs(value) > 10).any():
         fix = "if they are a magnitude and a phase, say so with [data.columns]"
         grid.fail(f"these can't be the real and imaginary parts of an S-parameter; {fix}", int(large.argmax()))
-    export = Export(grid.path, "CST ASCII", [Trace(heading.out, heading.into, frequency, value, heading.variables)])
+    has_impedance = len(grid.columns) == 5 and heading.out == heading.into and not grid.faults
+    impedance = grid.columns[3] + 1j * grid.columns[4] if has_impedance else None
+    export = Export(
+        grid.path, "CST ASCII", [Trace(heading.out, heading.into, frequency, value, heading.variables, None, impedance)]
+    )
     export.assume("the columns are frequency, re and im")
     return export
 

@@ -11,12 +11,14 @@ from ....solver.media import wavenumber
 from ...tabular.column_names import variable_name
 from ...tabular.dialect import fail
 from ..conventions.angles import could_be_angle
-from ..traces import Export, Trace, named_variables, parameter_list
+from ..traces import Export, Trace, Variable, named_variables, parameter_list, parse_variable
 
 _CST_PORT = re.compile(
     r'touchstone port\s+(\d+)\s*=.*?port\s+(\w+)\s*(?:\("*(.*?)"*\))?[\s,]*(?:mode\s+(\d+))?\W*$', re.I
 )
 _HFSS_PORT = re.compile(r"port\s*\[(\d+)\]\s*=\s*(.+)", re.I)
+_DEEMBEDDED = re.compile(r"\bde-?embedd?(ed|ing)?\b(?![_/\\-]|\.\w)", re.I)
+_LENGTH = re.compile(r"\d+(?:\.\d+)? ?(?:[cmuµn]?m|mil)\b")
 _VARIABLE = re.compile(r"(\$?\w+)\s*=\s*([^=]+)")
 
 
@@ -34,7 +36,8 @@ def network_export(path: Path, name: str, network: PortData) -> Export:
     ports, text = network.matrices.shape[1], "\n".join(network.comments).lower()
     vendor = "CST " if "cst" in text else "HFSS " if "hfss" in text else ""
     export = Export(path, vendor + name, port_count=ports)
-    listed, assigned, in_variables = {}, [], False
+    listed: dict[str, Variable] = {}
+    assigned, in_variables = [], False
     for comment in network.comments:
         if parameters := parameter_list(comment):
             listed |= parameters
@@ -45,6 +48,9 @@ def network_export(path: Path, name: str, network: PortData) -> Export:
             export.port_names[found[1]] = found[2].strip()
         elif (found := _VARIABLE.fullmatch(comment)) and (in_variables or could_be_angle(variable_name(found[1]))):
             assigned.append((found[1], found[2]))
+        elif _DEEMBEDDED.search(comment) and not re.search(r"\b(no|not|off|false|none|without)\b", comment, re.I):
+            distances = {float(parse_variable(length).values) for length in _LENGTH.findall(comment)}
+            export.deembedded |= (distances or {np.nan}) - {0}
         elif comment:
             in_variables = comment.lower().startswith("variables")
     variables = listed | named_variables(assigned)
@@ -87,7 +93,7 @@ def _guide_width(frequency: Real, beta: Real) -> float | None:
         squares = k0_squared - beta[beta > 0] ** 2
         if len(squares) < 3:
             return None
-        is_guide = squares.min() > 0.01 * k0_squared.max() and np.ptp(squares) < 0.1 * squares.mean() * (
-            np.ptp(k0_squared) / k0_squared.mean()
-        )
+        # At a fixed angle of incidence, k0² − β² grows in proportion to k0² instead.
+        is_constant = np.ptp(squares) / squares.mean() < 0.2 * np.ptp(k0_squared) / k0_squared.mean()
+        is_guide = squares.min() > 0.01 * k0_squared.max() and is_constant
     return float(np.pi / np.sqrt(squares.mean())) if is_guide else None

@@ -1,6 +1,7 @@
 """Tables with an entry in each column: HFSS reports, and any other whose headers or column map say what is where."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...tabular.column_names import column_frequencies, is_band, known_unit, spl
 from ...tabular.dialect import fail
 from ...tabular.distinct import row_codes
 from ...tabular.grid import Grid
-from ..columns.column_map import ColumnLayout, mapped_layout
+from ..columns.column_map import ColumnLayout, entry_key, mapped_layout
 from ..columns.headers import Heading, parse_heading
 from ..columns.swept import swept_variables
 from ..options import DataOptions
@@ -49,6 +50,12 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     keys = [frequency] if frequency is not None else [np.zeros(len(grid.lines))]
     variables, kept = swept_variables(grid, spare, layout.variables, keys, export, options)
 
+    known = variables.keys() | options.ignore
+    unread = [i for i, heading in layout.entries if heading.part is None]
+    unread += [i for i in spare if i not in grid.words and variable_name(split_unit(grid.header[i])[0]) not in known]
+    unread = [i for i in unread if grid.header[i] and not grid.header[i].lower().startswith("unnamed")]
+    export.uninterpreted = [f"column {i + 1} ({grid.header[i][:100]})" for i in unread]
+
     for line in grid.dialect.preamble:
         variables = parameter_list(line) | variables
 
@@ -71,8 +78,9 @@ def _read(given: DataInput, options: DataOptions) -> Export:
             export.leave_out(f"{grid.name(i)}, which is empty")
         elif heading.part:
             fields = heading.part, trace.frequency, trace.value.real, trace.variables, grid.name(i)
+            curve = Curve(trace.out, trace.into, *fields, grid.dialect.header_line, heading.run, trace.std)
             export.curves.append(
-                Curve(trace.out, trace.into, *fields, grid.dialect.header_line, heading.run, trace.std)
+                replace(curve, map_example=_pair_example(grid, layout, i, unread)) if unread else curve
             )
         else:
             export.traces.append(trace)
@@ -135,6 +143,32 @@ def _format(grid: Grid) -> str:
     if any(re.search(r"St?\(.*\) *\[", name[:300], re.I) for name in grid.header):
         return "HFSS report"
     return "COMSOL table" if any(line.startswith("%") for line in grid.dialect.preamble) else "table"
+
+
+def _pair_example(grid: Grid, layout: ColumnLayout, column: int, unread: list[int]) -> str:
+    """Keys of [data.columns] that join this column with the uninterpreted one most likely to be its other part."""
+    heading = parse_heading(grid.header[column]) or next(heading for i, heading in layout.entries if i == column)
+
+    def matches(i: int) -> bool:
+        other = parse_heading(grid.header[i])
+        return other is not None and (other.out, other.into, other.variables) == (
+            heading.out,
+            heading.into,
+            heading.variables,
+        )
+
+    other = next(filter(matches, unread[:50]), unread[0])
+    is_degrees = (
+        "deg" in grid.header[other].partition(" - ")[0].lower()
+        or np.nanmax(np.abs(grid.columns[other]), initial=0) > 20
+    )
+    own = {"deg": "phase_deg", "rad": "phase_rad", "db10": "db"}.get(heading.part or "", heading.part)
+    partner = {"re": "im", "im": "re"}.get(
+        own or "", "mag" if "phase" in (own or "") else f"phase_{'deg' if is_degrees else 'rad'}"
+    )
+    band = f"frequency = {layout.band[0] + 1} and " if layout.band else ""
+    each = ", with one [[data]] for each set of values in the headers" if heading.variables else ""
+    return f"{band}{entry_key(heading)} = {{ {own} = {column + 1}, {partner} = {other + 1} }}{each}"
 
 
 def _map_example(grid: Grid) -> str:
