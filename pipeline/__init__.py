@@ -1,4 +1,4 @@
-"""Jobs and stores, as the command line offers them. Only the names in `__all__` are public."""
+"""Sweeps, fits, stores and their results, for Python. Only the names in `__all__` are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,10 +7,10 @@ from . import kinds  # noqa: F401 (importing it registers them)
 from .core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .api.jobs import check, run, sweep
     from .data.convert import read_samples
     from .examples import example
     from .execution.repair import verify
-    from .execution.run import check, run
     from .pictures.plot import plot
     from .pictures.report import report
     from .results.export import export
@@ -34,12 +34,13 @@ __all__ = [
     "report",
     "run",
     "search",
+    "sweep",
     "verify",
 ]
 
 # Imported on first use, so that `metasweep --help` needs none of the heavy libraries.
 _HOMES = {
-    "check": ".execution.run",
+    "check": ".api.jobs",
     "example": ".examples",
     "export": ".results.export",
     "info": ".stores.reading",
@@ -49,8 +50,9 @@ _HOMES = {
     "query": ".results.query",
     "read_samples": ".data.convert",
     "report": ".pictures.report",
-    "run": ".execution.run",
+    "run": ".api.jobs",
     "search": ".results.search",
+    "sweep": ".api.jobs",
     "verify": ".execution.repair",
 }
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from ...pipeline.core.errors import InputError
 from ...pipeline.execution.run import half_made
 from ...pipeline.jobs.job import Job
+from ...pipeline.jobs.stored_job import as_stored
 from ...pipeline.stores.attributes import read_root
 from ...pipeline.stores.folder import LOCK, Folder, open_folder
 
@@ -19,14 +20,19 @@ def fingerprint_at(location: str) -> str | None:
     return root["attributes"]["fingerprint"] if root else None
 
 
-def aim(job: Job) -> None:
-    """Points the job at the store to compute in: its own, unless another result is there."""
+def aim(job: Job) -> Job:
+    """The job, with the store to compute in: its own, unless another job's result is there."""
     store, following = job.file.store, _beside(job.file.store, "next")
+    roots = filter(None, map(read_root, (open_folder(store), following)))
+    matches = (as_stored(job, root["attributes"]) for root in roots)
+    # Results that an earlier release got wrong are computed again, like those of a changed job.
+    job = next((same for same in matches if same and not same.file.uncorrected), job)
     now, begun = fingerprint_at(store), fingerprint_at(following.location)
     if now == job.fingerprint or begun != job.fingerprint:
         _discard(following)  # it was for a version of the job that is gone
     if now != job.fingerprint and (now or begun == job.fingerprint):
         job.file = replace(job.file, store=following.location)
+    return job
 
 
 def publish(computed: str, store: str) -> str | None:

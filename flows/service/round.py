@@ -163,7 +163,7 @@ class Round:
             job: Job = entry.file.load()
             if signature(entry.path) != entry.files:
                 return None
-            replacing.aim(job)
+            job = replacing.aim(job)
         except Exception as error:
             return error if signature(entry.path) == entry.files else None
         return job

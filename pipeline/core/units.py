@@ -89,17 +89,18 @@ def format_bytes(count: float) -> str:
     return _scaled(count, {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "PB": 1e15}, 3)
 
 
-def format_value(value: complex | str, unit: str = "") -> str:
-    """A value in a store's unit ("Hz", "m", "deg" or none), as an engineer would write it."""
+def format_value(value: complex | str, unit: str = "", digits: int | None = None) -> str:
+    """A value in a store's unit ("Hz", "m", "deg" or none) as text, to 6 or 7 significant digits unless told."""
     if isinstance(value, str):
         return value
+    form = f".{digits or 6}g"
     if value.imag:
-        return f"{value.real:.6g}{value.imag:+.6g}j {unit}".strip()
+        return f"{value.real:{form}}{value.imag:+{form}}j {unit}".strip()
     if unit == "Hz":
-        return _scaled(value.real, UNITS["frequency"], 7)
+        return _scaled(value.real, UNITS["frequency"], digits or 7)
     if unit == "m" and value:
-        return _scaled(value.real, {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1}, 7)
-    return f"{value.real:.6g}°" if unit == "deg" else f"{value.real:.6g} {unit}".strip()
+        return _scaled(value.real, {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1}, digits or 7)
+    return f"{value.real:{form}}°" if unit == "deg" else f"{value.real:{form}} {unit}".strip()
 
 
 def format_span(first: complex | str, last: complex | str, count: int, unit: str = "") -> str:

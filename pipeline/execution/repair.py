@@ -6,7 +6,7 @@ from contextlib import closing
 from ..core.errors import InputError, RunError
 from ..core.summary import Summary
 from ..core.units import counted
-from ..jobs.stored_job import stored_job
+from ..jobs.stored_job import outdated_warnings, stored_job
 from ..stores.attributes import read_attributes, read_root
 from ..stores.folder import RUN, Folder, open_folder
 from ..stores.integrity import Fault, check_tasks, layout_faults
@@ -66,7 +66,9 @@ def verify(
         listed = "".join(f"\n  {warning}" for warning in warnings)
         raise RunError(f"{folder.location} is {' and '.join(found)}, and can't be repaired: {error}{listed}") from None
     facts |= {"found": ", and ".join(found), "repaired": f"{counted(stages.computed, 'task')} recomputed"}
-    return Summary(folder.location, facts | {"state": "whole"}, warnings, complete=True)
+    return Summary(
+        folder.location, facts | {"state": "whole"}, [*warnings, *outdated_warnings(stages.job)], complete=True
+    )
 
 
 def _scan(folder: Folder, progress: Progress | None) -> tuple[int, list[Fault]]:

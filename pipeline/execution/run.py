@@ -1,19 +1,20 @@
-"""The stages of a run. `run` calls them one after another; the Prefect flow makes each a task."""
+"""The steps of a run. `Run.all` calls them one after another, and the Prefect flow makes each a task."""
 
-import os
 import re
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, RunError
 from ..core.summary import Summary
 from ..core.units import format_bytes
-from ..jobs.file import read_job
+from ..jobs.file import JobFile
 from ..jobs.job import Job, Stage
+from ..jobs.stored_job import as_stored, outdated_warnings
 from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, update_attributes
 from ..stores.credentials import without_credentials
 from ..stores.folder import CLAIMS, LOCK, RUN, Folder, open_folder, relative_to_store, write_errors
@@ -29,17 +30,20 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, int, int], None]  # the stage's name, its tasks done, its tasks in all
 
+_HELD = f"{RUN}/sources"  # a store's copies of the fits that were in memory, from which it can be repaired
+_ALWAYS_SHOWN = ("media", "planes")  # facts that a run prints even if an earlier release made the store
+
 
 class NoRoomError(InputError):
-    """The job is good, and would run with `needed` bytes free."""
+    """The job is valid, but the disk doesn't have the `needed` bytes free."""
 
     needed = 0.0
 
 
 class Run:
-    """One job's way into its store. Each stage may be called again after it fails. Closing frees the store.
+    """Runs a job, and holds its store's lock until it is closed. Each step may be called again after it fails.
 
-    `redo` makes it a repair: it names, by stage and index, tasks to run again although their files look whole.
+    A repair gives `redo`: the stage and index of each task to run again, although its files have the right size.
     """
 
     def __init__(
@@ -67,18 +71,19 @@ class Run:
         root, where = read_root(folder), job.file.root / "output" / "store"
         action = "replace" if root else "create"
         if root and not self._overwrite:
-            if root["attributes"]["fingerprint"] != job.fingerprint:
+            if not (same := as_stored(job, root["attributes"])):
                 where.fail(
                     f"{folder.location} holds another job, or this one before it or its data changed; "
                     "replace it with --overwrite, or name another store"
                 )
+            self.job = job = same
             action = "mend" if root["attributes"]["complete"] else "resume"
             if action == "mend" and self._redo is None and self._looks_whole(root):
                 return "nothing"
             if not self._laid_out_alike(root):
                 where.fail(
                     f"{folder.location} was laid out by metasweep {root['attributes']['metasweep_version']}, and this "
-                    "release cuts the job differently; finish it with that release, or replace it with --overwrite"
+                    "release splits the job differently; finish it with that release, or replace it with --overwrite"
                 )
         elif not root and folder.children() and not half_made(folder):
             where.fail(f"{folder.location} is not a metasweep store, and is never touched; name another store")
@@ -99,7 +104,7 @@ class Run:
         return action
 
     def prepare(self) -> None:
-        """Takes the store, and lays it out unless the run resumes. A cluster is checked before anything is replaced."""
+        """Locks the store, and writes its metadata unless the run resumes. A cluster is checked before any change."""
         self._action = self.inspect()
         if self._action == "nothing":
             return
@@ -110,8 +115,10 @@ class Run:
         with write_errors(self.folder):
             if self._action in ("create", "replace"):
                 clear(self.folder)
+                self._copy_held_fits()
                 write_layout(self.folder, self.job.layout(), first_attributes(self.job, self.folder.location))
             elif self._action != "nothing":
+                self._copy_held_fits()
                 self._reopen()
 
     def compute(self) -> None:
@@ -140,7 +147,9 @@ class Run:
                 raise RunError(f"{self.folder.location}: its fit was replaced during the run; run it with --overwrite")
             mark_complete(self.job, self.folder)
         attributes = read_attributes(self.folder)
-        facts = {"store": self.folder.location, **attributes["summary"]}
+        stated = {label: text for label, text in self.job.describe().items() if label in _ALWAYS_SHOWN}
+        facts = {"store": self.folder.location, **stated, **attributes["summary"]}
+        warnings = [*outdated_warnings(self.job), *attributes["warnings"]]
         share = f"{self.computed:,} of {sum(attributes['tasks'].values()):,} tasks"
         if self._action == "nothing":
             facts["state"] = "already complete; nothing to do"
@@ -149,7 +158,7 @@ class Run:
         elif self._action == "mend":
             facts["mended"] = f"files were missing or short; {share} were run again"
         facts["time"] = f"{time.monotonic() - self._started:.1f} s"
-        return Summary(self.folder.location, facts, attributes["warnings"], complete=True)
+        return Summary(self.folder.location, facts, warnings, complete=True)
 
     def all(self) -> Summary:
         self.prepare()
@@ -170,7 +179,7 @@ class Run:
         return CheckedWorkers(client, self._scheduler, self._needs) if self._scheduler else None
 
     def _take(self) -> None:
-        """Locks the store, and lets the tasks of this run, and of no earlier one, write to it."""
+        """Locks the store, and writes a new claim, so that tasks left from an earlier run can no longer write."""
         self.close()
         folder, claim = self.folder, f"{CLAIMS}/{uuid.uuid4().hex}"
         with write_errors(folder):
@@ -190,6 +199,11 @@ class Run:
         with suppress(OSError, RunError):  # the next run removes it
             self.folder.remove(self._needs.claim)
 
+    def _copy_held_fits(self) -> None:
+        for name, fit in self.job.file.held.items():
+            for key in fit.sizes():
+                self.folder.write(f"{_HELD}/{_folder_name(name)}/{key}", fit.read(key) or b"")
+
     def _reopen(self) -> None:
         """Tells readers that the store is unfinished, and puts back any metadata and coordinates that it has lost."""
         update_attributes(self.folder, complete=False)
@@ -202,7 +216,7 @@ class Run:
     def _looks_whole(self, root: dict[str, Any]) -> bool:
         if any(layout_faults(self.folder, root)):
             return False
-        # A stray file changes the tally too, so the records have the last word.
+        # A stray file also changes the tally, so if the tally differs, the tasks' records decide.
         return tally(self.folder, root) == root["attributes"].get("files") or not any(
             tasks_left(self.folder, stage, count) for stage, count in root["attributes"]["tasks"].items()
         )
@@ -216,27 +230,45 @@ class Run:
         )
 
 
-def first_attributes(job: Job, store: str | None) -> dict[str, Any]:
-    """The root attributes of a new store. Paths are relative to `store`, or absolute if it is None."""
+@cache
+def _release() -> str:
+    return version("metasweep")
+
+
+def provenance(file: JobFile, text: str, store: str | None) -> dict[str, Any]:
+    """The attributes that say which job made a result. Paths are relative to `store`, or absolute if it is None."""
 
     def named(location: str) -> str:
         return relative_to_store(location, store) if store else location
 
-    path = job.file.root.path
+    path = file.root.path
+    sources = file.sources | {name: f"{store}/{_HELD}/{_folder_name(name)}" for name in file.held if store}
     return {
         "format_version": FORMAT_VERSION,
-        "metasweep_version": version("metasweep"),
-        "kind": job.file.kind.name,
-        "job": re.sub("#.*", lambda comment: without_credentials(comment[0]), job.file.text),
-        "job_path": named(str(path.parent.resolve() / path.name)),
-        "sources": {written: named(at) for written, at in job.file.sources.items()},
+        "metasweep_version": _release(),
+        "kind": file.kind.name,
+        # Only a file has comments. In a dict's text, a # is part of a string.
+        "job": re.sub("#.*", lambda comment: without_credentials(comment[0]), text) if file.root.text else text,
+        "job_path": named(str(path.parent.resolve() / path.name if store else path.absolute())),
+        "sources": {written: named(at) for written, at in sources.items()},
+        "conventions": dict(CONVENTIONS),
+    }
+
+
+def first_attributes(job: Job, store: str | None) -> dict[str, Any]:
+    """The root attributes of a new store. `store` is as for `provenance`."""
+    return {
+        **provenance(job.file, job.file.text, store),
         "fingerprint": job.fingerprint,
-        "conventions": CONVENTIONS,
         "tasks": {stage.name: stage.count for stage in job.stages()},
         "nbytes": job.nbytes,
         "complete": False,
         "warnings": job.warnings,
     }
+
+
+def _folder_name(fit: str) -> str:
+    return fit.replace(" ", "-")
 
 
 def mark_complete(job: Job, folder: Folder) -> None:
@@ -255,7 +287,7 @@ def _records(folder: Folder, stage: Stage) -> Iterator[Record]:
 
 
 def half_made(folder: Folder) -> bool:
-    """Whether a folder with no zarr.json is ours: a run died while it laid it out, cleared it or moved it."""
+    """Whether a folder with no zarr.json is a store whose run ended while creating, clearing or moving it."""
     return folder.children() == [RUN] or folder.size(LOCK) is not None
 
 
@@ -264,50 +296,23 @@ def clear(folder: Folder) -> None:
     folder.remove("zarr.json")
     folder.remove(f"{RUN}/done")
     folder.remove(f"{RUN}/work")
+    folder.remove(_HELD)
     for name in folder.children():
         if name != RUN and set(folder.children(name)) in ({"c"}, {"zarr.json"}, {"c", "zarr.json"}):
             folder.remove(name)
 
 
-def run(
-    job: str | os.PathLike[str],
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Summary:
-    """Runs a job file, or resumes it.
-
-    Args:
-        job: The path of the job file.
-        workers: How many worker processes to start. By default a small job runs on threads of this process.
-        scheduler: The address of a running dask scheduler, in place of a local cluster.
-        overwrite: Start afresh, and replace the store even if it holds another job.
-        progress: Called with a stage's name, its tasks done and its tasks in all.
-    """
-    with closing(Run(read_job(job).load(), workers, scheduler, overwrite, progress)) as stages:
-        return stages.all()
-
-
-def check(job: str | os.PathLike[str]) -> Summary:
-    """Validates a job file and says what a run would do. It writes nothing."""
-    summary, refusal = describe(read_job(job).load())
-    if refusal:
-        raise refusal
-    return summary
-
-
 def describe(job: Job) -> tuple[Summary, InputError | None]:
-    """The plan, and the reason why even `run --overwrite` would be refused, if there is one."""
-    facts = {"job": f"{job.file.root.path} ({job.file.kind.name})", **job.describe(), "store": job.file.store}
+    """What a run would do, and the reason why even `run --overwrite` would be refused, if there is one."""
     refusal, action = None, ""
     for overwrite in (False, True):
         try:
-            action, refusal = Run(job, overwrite=overwrite).inspect(), None
+            stages = Run(job, overwrite=overwrite)
+            action, refusal, job = stages.inspect(), None, stages.job
             break
         except InputError as error:
             refusal = error
+    facts = {"job": f"{job.file.root.path} ({job.file.kind.name})", **job.describe(), "store": job.file.store}
     facts["run"] = {
         "create": "would create the store",
         "resume": "would resume the unfinished store",
@@ -316,4 +321,6 @@ def describe(job: Job) -> tuple[Summary, InputError | None]:
         "replace": "needs --overwrite: the store holds another job",
         "": "would be refused",
     }[action]
-    return Summary(job.file.store, facts, job.warnings, complete=action == "nothing"), refusal
+    return Summary(
+        job.file.store, facts, [*outdated_warnings(job), *job.warnings], complete=action == "nothing"
+    ), refusal

@@ -113,7 +113,7 @@ def _is_data_file(path: Path) -> bool:
             start = file.read(1 << 16).replace(b"\0", b"")
     except OSError:
         return False
-    if re.search(rb"^\W*\[\[?[\w. ]+\]\]?\s*[\w.]+ *=", start, re.M):
+    if re.search(rb"^[^\w\n]{0,9}\[\[?[\w. ]+\]\]?\s*[\w.]+ *=", start, re.M):
         return False
     rows = re.findall(rb"^[ \t]*[-+.\d][-+.\deE]*[ \t,;]+[-+.\d]", start, re.M)
     return bool(_DATA_SUFFIX.fullmatch(path.suffix)) or (len(rows) > 1 and path.suffix.lower() != ".toml")
@@ -128,7 +128,7 @@ def parse_document(root: Place) -> dict[str, Any]:
         root.text,
     )
     try:
-        return _lower_keys(tomllib.loads(text), root)
+        return dict(_lower_keys(tomllib.loads(text), root))
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"\(at line (\d+)", str(error))
         number = int(found[1]) if found else text.rstrip().count("\n") + 1

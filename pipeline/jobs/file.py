@@ -3,20 +3,18 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..stores.credentials import check_url
 from ..stores.folder import Folder, open_folder
+from ..stores.memory import MemoryFolder
 from .document import Place, choice, read_document, validated
 from .from_python import tables_from, to_toml
 from .kind import Kind, kind_of
 from .schema import DTYPES, JobSections
-
-# Formulas that were corrected after the first release. A store lists those that it was computed with.
-CORRECTIONS = ("loss_tangent",)
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 Sections = TypeVar("Sections", bound=JobSections)
@@ -31,9 +29,9 @@ class JobFile:
     kind: Kind
     sections: JobSections
     store: str
-    sources: dict[str, str]  # the location of each fit that is named by its path
-    held: dict[str, Folder] = field(default_factory=dict)  # the folder of each fit that was given as an object
-    uncorrected: bool = False  # its store predates `CORRECTIONS`, and must be completed with the formulas of that time
+    sources: dict[str, str]  # the location of each fit that has a store
+    held: dict[str, Folder] = field(default_factory=dict)  # each fit that is only in memory
+    uncorrected: bool = False  # compute it without `Job.corrections`, to match a store of an earlier release
 
     @property
     def text(self) -> str:
@@ -53,11 +51,12 @@ class JobFile:
         """Reads what the job names, checks every value, and returns the `Job`."""
         return self.kind.load(self)
 
-    def fingerprint(self, files: Iterable[Path], sources: Iterable[str] = ()) -> str:
+    def fingerprint(self, files: Iterable[Path], sources: Iterable[str] = (), corrections: Sequence[str] = ()) -> str:
         """A digest of the job's values, its files' contents and the fingerprints of the fits that it reads.
 
         It depends on the order of keys within a table, which sets the order of the store's axes.
-        `stored_job.as_stored` recognizes a job whose keys were only reordered.
+        `stored_job.as_stored` recognizes a job whose keys were only reordered. It also changes if the job has
+        `corrections`, so that what was computed from the earlier results counts as changed.
         """
         output = {key: value for key, value in self.tables.get("output", {}).items() if key != "store"}
         contents = []
@@ -65,7 +64,8 @@ class JobFile:
             with path.open("rb") as file:
                 contents.append(hashlib.file_digest(file, "sha256").hexdigest())
         tables = sorted((self.tables | {"output": output}).items())
-        return hashlib.sha256(json.dumps([tables, contents, list(sources)], default=str).encode()).hexdigest()
+        marks = [*sources, "corrected"] if corrections and not self.uncorrected else list(sources)
+        return hashlib.sha256(json.dumps([tables, contents, marks], default=str).encode()).hexdigest()
 
 
 def read_job(job: JobSource, *, name: str = "job", store: str | None = None) -> JobFile:
@@ -88,8 +88,9 @@ def read_job(job: JobSource, *, name: str = "job", store: str | None = None) -> 
 def parse_job(
     tables: dict[str, Any], root: Place, held: dict[str, Folder] | None = None, store: str | None = None
 ) -> JobFile:
-    """Checks the keys of a job's tables, and finds its store and the fits that it reads."""
-    kind, held = kind_of(tables, root), held or {}
+    """Checks the keys of a job's tables, and finds its store and its fits. `held` has those given as objects."""
+    kind, objects = kind_of(tables, root), held or {}
+    held = {name: folder for name, folder in objects.items() if isinstance(folder, MemoryFolder)}
     sections = validated(kind.sections, tables, root)
     choice(sections.output.dtype, DTYPES, root / "output" / "dtype", "dtype")
     if store is None:
@@ -98,9 +99,10 @@ def parse_job(
     sources = {
         sheet.source: _location(sheet.source, root.at(keys) / "from")
         for keys, sheet in sections.sheets()
-        if sheet.source is not None and sheet.source not in held
+        if sheet.source is not None and sheet.source not in objects
     }
-    if store in (*sources.values(), *(folder.location for folder in held.values())):
+    sources |= {name: _location(fit.location, root) for name, fit in objects.items() if name not in held}
+    if store in sources.values():
         (root / "output" / "store").fail("is the fit that this job reads; name another store")
     return JobFile(root, tables, kind, sections, store, sources, held)
 

@@ -6,30 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.arrays import Complex
 from ..core.axes import Axis
 from ..core.units import format_value
 from .laws import RELEASED_LOSS_TANGENT, Law, grid_point
 
-# Stores made by metasweep 0.1.0 keep their values, so every later run of their job repeats this warning.
-OUTDATED = "The store was made by a release that turned loss_tangent into gain where ε is negative"
-
-_MOST_POINTS = 1 << 18  # at which one law is evaluated
-_ROUNDING = 1e-12
+_MOST_POINTS = 1 << 16  # at which one law is evaluated
+_ROUNDING = 1e-14  # the solver takes a smaller share of ε or μ as zero
 
 
 def gain_warning(symbol: str, law: Law, frequency: Axis, axes: Sequence[Axis]) -> str | None:
     """Says where the law's imaginary part is largest, if it is positive. `symbol` is "ε" or "μ"."""
     if law.kind == "constant" and law.value.imag <= 0:
         return None
-    by_name = {axis.name: axis for axis in axes}
-    if _is_passive(law, by_name):
+    if _is_passive(law, {axis.name: axis for axis in axes}):
         return None
-    used = [by_name[part.axis] for part in _walk(law) if part.kind == "axis"]
-    count = max(2, int(_MOST_POINTS ** (1 / (1 + sum(axis.length > 1 for axis in used)))))
-    coordinates = {axis.name: _sample(axis, count) for axis in used}
-    coordinates["frequency"] = _frequencies(law, frequency, coordinates, count)
-    with np.errstate(all="ignore"):
-        values = law.at(grid_point(coordinates))
+    values, used, coordinates = _evaluate(law, frequency, axes)
     gain = np.where(values.imag > _ROUNDING * np.abs(values), values.imag, 0)
     if not gain.any():
         return None
@@ -42,13 +34,30 @@ def gain_warning(symbol: str, law: Law, frequency: Axis, axes: Sequence[Axis]) -
     ]
     found = f"{symbol} is {format_value(values[worst])}{' at ' + ', '.join(places) if places else ''}"
     if law.kind == RELEASED_LOSS_TANGENT and values[worst].real < 0:
-        return f"{OUTDATED} ({found}). Its results are wrong there; run its job again with --overwrite."
+        return f"{found}, because an earlier release turned loss_tangent into gain; run that job with --overwrite."
     has_terms = any(part.kind in ("lorentz", "drude", "debye") for part in _walk(law))
     fix = "make each strength real and positive, and no imaginary part positive" if has_terms else "flip that sign"
     return (
         f"{found}, and a positive imaginary part is gain under the time convention used here, exp(+jωt). "
         f"If it should be loss, {fix}."
     )
+
+
+def is_ever_negative(law: Law, frequency: Axis, axes: Sequence[Axis]) -> bool:
+    """Whether the law's real part is negative anywhere in the job."""
+    values = law.value if law.kind == "constant" else _evaluate(law, frequency, axes)[0]
+    return bool(np.any(values.real < 0))
+
+
+def _evaluate(law: Law, frequency: Axis, axes: Sequence[Axis]) -> tuple[Complex, list[Axis], dict[str, NDArray[Any]]]:
+    """The law over its own parameter axes and then frequency, those axes, and the coordinates that were used."""
+    names = {part.axis for part in _walk(law)}
+    used = [axis for axis in axes if axis.name in names]
+    count = max(2, int(_MOST_POINTS ** (1 / (1 + sum(axis.length > 1 for axis in used)))))
+    coordinates = {axis.name: _sample(axis, count) for axis in used}
+    coordinates["frequency"] = _frequencies(law, frequency, coordinates, count)
+    with np.errstate(all="ignore"):
+        return law.at(grid_point(coordinates)), used, coordinates
 
 
 def _walk(law: Law) -> Iterator[Law]:

@@ -1,4 +1,4 @@
-"""What the runner needs of a job, whichever kind it is."""
+"""The interface through which a job of any kind is run."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -38,6 +38,8 @@ class Job(ABC):
         self.file = file
         self.inputs: list[Path] = []  # the files that it reads, besides the job file
         self.warnings: list[str] = []
+        # What metasweep 0.1.0 got wrong in this very job, each as a clause. Pass them to `JobFile.fingerprint` too.
+        self.corrections: list[str] = []
 
     @abstractmethod
     def describe(self) -> dict[str, str]:

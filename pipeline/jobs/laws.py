@@ -15,6 +15,7 @@ from ...solver.media import wavenumber
 # Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
 Point = Mapping[str, NDArray[Any]]
 
+LOSS_TANGENT = "dielectric_loss"
 # The formula of metasweep 0.1.0, which is gain where Re ε < 0. Its stores name it in `media`, and their T and R were
 # computed with it, so it is kept for reading and repairing them.
 RELEASED_LOSS_TANGENT = "loss_tangent"
@@ -26,7 +27,7 @@ _FORMULAS: dict[str, Any] = {
     "debye": laws.debye,
     "index": lambda f, n, k: (n - 1j * k) ** 2,
     # ε·(1 − j·tanδ) where Re ε > 0. Taking |Re ε| keeps the added term a loss where Re ε < 0, as in a metal.
-    "dielectric_loss": lambda f, eps, tangent: eps - 1j * tangent * np.where(eps.real < 0, -eps.conj(), eps),
+    LOSS_TANGENT: lambda f, eps, tangent: eps - 1j * tangent * np.where(eps.real < 0, -eps.conj(), eps),
     RELEASED_LOSS_TANGENT: lambda f, eps, tangent: eps * (1 - 1j * tangent),
 }
 

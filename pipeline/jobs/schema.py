@@ -47,6 +47,7 @@ class ExtractSection(Section):
     fixed: dict[str, Any] | None = None
     normalized_at: Any = None
     hold_out: dict[str, Any] | None = None
+    model: str | None = None
     spatial_order: int | str = 0
     period: Any = None
 
@@ -62,10 +63,6 @@ class JobSections(Section):
     media: MediaSection = MediaSection()
     layers: list[LayerSection] | None = None
     output: OutputSection = OutputSection()
-
-    def __getattr__(self, name: str) -> Any:
-        # Until the readers of data no longer ask every job for these tables.
-        return None if name in ("extract", "data") else super().__getattr__(name)  # type: ignore[misc]
 
     @classmethod
     @cache

@@ -1,14 +1,13 @@
 """Parses a sheet given by its components."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Real
+from ...solver.arrays import Flags, Real
 from ...solver.components import COMPONENTS, partner
-from ...solver.media import wavenumber
+from ...solver.incidence import Incidence
 from ...solver.sheet import Sheet
 from .document import Place, choice
 from .laws import Law, Point
@@ -21,7 +20,10 @@ class Components:
 
     laws: tuple[tuple[Law, dict[int, float]], ...] = ()
 
-    def blend(self, point: Point) -> Iterator[tuple[float, Sheet, Real]]:
+    has_error = False
+    why_missing = ""
+
+    def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet:
         chi, varying = np.zeros(36, complex), {}
         for law, factors in self.laws:
             value = law.at(point)
@@ -30,7 +32,13 @@ class Components:
                     chi[entry] = factor * value.item()
                 else:
                     varying[entry] = factor * value
-        yield 1.0, Sheet(chi.reshape(6, 6), varying=varying), wavenumber(point["frequency"])
+        return Sheet(chi.reshape(6, 6), varying=varying, rotation=rotation)
+
+    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+        return np.zeros(())
+
+    def missing(self, point: Point) -> Flags:
+        return np.zeros((), bool)
 
 
 def parse_components(

@@ -15,8 +15,8 @@ from ..core.units import format_value, parse_real
 from .axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
 from .document import Place
 from .file import JobFile
-from .gain import gain_warning
-from .laws import RELEASED_LOSS_TANGENT, Law, Material
+from .gain import gain_warning, is_ever_negative
+from .laws import LOSS_TANGENT, RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table
 
 # Each term's frequencies, in the order of its formula. Every term also has a strength.
@@ -36,12 +36,13 @@ class Values:
     """
 
     sweeps: bool = True  # false in a fit, where a value may not be an axis
-    loss_tangent: str = "dielectric_loss"  # the kind of law that the key loss_tangent gives
+    loss_tangent: str = LOSS_TANGENT  # the kind of law that the key loss_tangent gives
     axes: list[Axis] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     bands: list[tuple[float, float, Place]] = field(default_factory=list)
     materials: list[tuple[Material, Place]] = field(default_factory=list)  # to be checked for gain
+    corrections: list[str] = field(default_factory=list)  # as `Job.corrections`
     _with_units: list[tuple[Any, str, Place]] = field(default_factory=list)
 
     @classmethod
@@ -127,12 +128,16 @@ class Values:
         for first, last, place in self.bands:
             if low < first * (1 - 1e-9) or high > last * (1 + 1e-9):
                 place.fail(
-                    f"covers {_frequency_text(first)} to {_frequency_text(last)} and is never extrapolated, but the job needs "
-                    f"{_frequency_text(low if low < first else high)}; keep the job's frequencies inside that band"
+                    f"covers {_frequency_text(first)} to {_frequency_text(last)} and is never extrapolated, but the "
+                    f"job needs {_frequency_text(low if low < first else high)}; keep the job's frequencies inside "
+                    "that band"
                 )
         self._warn_of_missing_units(low)
         frequency = frequency or Axis("frequency", "Hz", (float(low), float(high)), MAX_LENGTH)
         for material, place in self.materials:
+            has_tangent = material.eps.kind == LOSS_TANGENT and place.keys[-1] != "from"
+            if has_tangent and is_ever_negative(material.eps.parts[0], frequency, self.axes):
+                self.corrections = ["it took loss_tangent as gain where ε is negative"]
             for key, symbol, law in (("eps", "ε", material.eps), ("mu", "μ", material.mu)):
                 if text := gain_warning(symbol, law, frequency, self.axes):
                     self.warnings.append(f"{place if place.keys[-1] == 'from' else place / key}: {text}")

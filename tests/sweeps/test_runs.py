@@ -215,7 +215,7 @@ def test_results_go_to_stdout_and_progress_and_warnings_to_stderr(tmp_path):
     done = subprocess.run(
         [*METASWEEP, "run", example("zigzag", tmp_path)[0]], capture_output=True, encoding="utf-8", check=True
     )
-    assert [line.split()[0] for line in done.stdout.splitlines()] == ["store", "points", "time"]
+    assert [line.split()[0] for line in done.stdout.splitlines()] == ["store", "media", "points", "time"]
     assert "3 of 3 tasks" in done.stderr
     assert "warning: The sheet shows gain" in done.stderr
     assert "\x1b" not in done.stderr

@@ -13,7 +13,6 @@ from ...core.units import counted, format_bytes
 from ...data.sources import read_data
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
-from ...jobs.schema import ExtractSection
 from ...jobs.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout
@@ -23,6 +22,7 @@ from .fitting import FitTask
 from .layout import RESERVED, extraction_layout
 from .library import Band, disagreements, split_cells
 from .options import held_out, parse_options, tangential
+from .sections import ExtractionSections
 from .summary import summarize
 
 _TASK_SECONDS = 0.5
@@ -35,7 +35,7 @@ class ExtractionJob(Job):
 
     def __init__(self, file: JobFile) -> None:
         super().__init__(file)
-        section, values = file.sections.extract or ExtractSection(), Values(sweeps=False)
+        section, values = file.sections_as(ExtractionSections).extract, Values.of(file, sweeps=False)
         self.options = options = parse_options(file, section, values)
         data = read_data(file, options.media)
         samples = data.samples.sorted()

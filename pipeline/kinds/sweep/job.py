@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable
-
-import numpy as np
+from functools import cached_property
+from typing import Any
 
 from ....solver.polarization import BASES
 from ...core.axes import labels
@@ -11,15 +11,82 @@ from ...core.units import counted, format_bytes, format_value
 from ...jobs.document import choice
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
+from ...jobs.media import describe_media
+from ...jobs.schema import DTYPES
 from ...jobs.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout, StoredArray
 from ...stores.ledger import Record
 from .parsing import parse_model
 from .plan import Plan
+from .structure import Tally
 from .task import SweepTask
 
-_GAIN = 1 + 1e-6  # above rounding, and below anything that matters
+POLARIZATION_AXES = (labels("pol_out", BASES["linear"]), labels("pol_in", BASES["linear"]))
+
+_GAIN = 1 + 1e-6  # power out over power in: above rounding errors, and below any gain that matters
+
+
+class Sweep:
+    """A sweep whose every value has been checked. `SweepJob` writes it to a store, and `in_memory` to a Dataset."""
+
+    def __init__(self, file: JobFile) -> None:
+        values = Values.of(file)
+        self.file = file
+        self.model, self.fits = parse_model(file, values)
+        self.inputs, self.warnings, self.corrections = values.files, values.warnings, values.corrections
+        self.dtype = choice(file.sections.output.dtype, DTYPES, file.root / "output" / "dtype", "dtype")
+        self.plan = Plan.of(tuple(axis.length for axis in self.model.axes))
+        self.points = math.prod(self.plan.shape)
+
+    @cached_property
+    def bytes_per_point(self) -> int:
+        return sum(math.prod(output.extra_shape) * output.dtype(self.dtype).itemsize for output in self.model.outputs)
+
+    def digest(self) -> str:
+        """The job's fingerprint."""
+        return self.file.fingerprint(self.inputs, (fit.fingerprint for fit in self.fits), self.corrections)
+
+    def attributes(self) -> dict[str, Any]:
+        return {"media": self.model.media.model_dump(mode="json", exclude_defaults=True)}
+
+    def facts(self) -> dict[str, str]:
+        inherited = self.fits and self.file.sections.layers is None
+        media = describe_media(self.file, self.model.media, "from the fit" if inherited else "assumed")
+        return {"media": media, "points": f"{self.points:,}"}
+
+    def warnings_of(self, tally: Tally) -> list[str]:
+        """The warnings about the results: points with no value, poles, and gain."""
+        warnings, total = [], counted(self.points, "point")
+        if tally.missing:
+            reasons = dict.fromkeys(filter(None, (layer.source.why_missing for layer in self.model.sheets)))
+            warnings.append(f"T and R are NaN at {tally.missing:,} of {total}, because {', or '.join(reasons)}.")
+        if tally.poles:
+            warnings.append(
+                f"{tally.poles:,} of {total} {'lies' if tally.poles == 1 else 'lie'} on a pole, where T and R are "
+                "infinite and are stored as NaN."
+            )
+        if tally.gain > _GAIN:
+            where = ", ".join(
+                f"{axis.name} {format_value(axis.at(index), axis.unit)}"
+                for axis, index in zip(self.model.axes, tally.gain_at, strict=True)
+                if axis.length > 1
+            )
+            warnings.append(
+                f"The {'sheet' if len(self.model.layers) == len(self.model.sheets) == 1 else 'stack'} shows gain: it "
+                f"gives out up to {tally.gain:.{4 if tally.gain > 1.01 else 7}g} times the incident power"
+                f"{f' (at {where})' if where else ''}.{self._causes_of_gain()}"
+            )
+        return warnings
+
+    def _causes_of_gain(self) -> str:
+        """Names only the causes that this job can have. Gain in a medium has a warning of its own."""
+        causes = ""
+        if any(getattr(layer.source, "laws", ()) for layer in self.model.sheets):
+            causes += " If it should be passive, check that its loss is Im χ < 0, as exp(+jωt) needs."
+        if self.fits:
+            causes += " A fitted sheet can show gain where it fits poorly, or past the angles fitted."
+        return causes
 
 
 class SweepJob(Job):
@@ -27,63 +94,51 @@ class SweepJob(Job):
 
     def __init__(self, file: JobFile) -> None:
         super().__init__(file)
-        values = Values()
-        self.model, fits = parse_model(file, values)
-        self.inputs, self.warnings = values.files, values.warnings
-        self.fingerprint = file.fingerprint(self.inputs, (fit.fingerprint for fit in fits))
-        place = file.root / "output" / "dtype"
-        self.dtype = choice(file.sections.output.dtype, ("complex128", "complex64"), place, "dtype")
-        self.plan = Plan.of(tuple(axis.length for axis in self.model.axes))
-        self.points = math.prod(self.plan.shape)
-        self.nbytes = self.plan.chunks * math.prod(self.plan.chunk) * 8 * np.dtype(self.dtype).itemsize
-        self.seconds = self.points * (1e-6 if self.model.is_stack else 1e-7)
+        self.sweep = sweep = Sweep(file)
+        self.model, self.plan = sweep.model, sweep.plan
+        self.inputs, self.warnings, self.fingerprint = sweep.inputs, sweep.warnings, sweep.digest()
+        self.corrections = sweep.corrections
+        self.nbytes = self.plan.chunks * math.prod(self.plan.chunk) * sweep.bytes_per_point
+        self._is_lone_sheet = len(self.model.layers) == len(self.model.sheets) == 1 and not self.model.media.grounded
+        self.seconds = sweep.points * (1e-7 if self._is_lone_sheet and not sweep.fits else 1e-6)
 
     def describe(self) -> dict[str, str]:
+        *names, last = (output.name for output in self.model.outputs)
         return {
             **{axis.name: str(axis) for axis in self.model.axes},
-            "points": f"{self.points:,}",
-            "chunks": f"{self.plan.chunks:,} each of T and R, in {counted(self.plan.tasks, 'task')}",
-            "size": f"{format_bytes(self.nbytes)} as {self.dtype}",
+            **self.sweep.facts(),
+            "chunks": f"{self.plan.chunks:,} each of {', '.join(names)} and {last}, "
+            f"in {counted(self.plan.tasks, 'task')}",
+            "size": f"{format_bytes(self.nbytes)} as {self.sweep.dtype}",
         }
 
     def layout(self) -> Layout:
-        axes = [*self.model.axes, labels("pol_out", BASES["linear"]), labels("pol_in", BASES["linear"])]
-        dims, chunks, shards = tuple(a.name for a in axes), (*self.plan.chunk, 2, 2), (*self.plan.shard, 2, 2)
+        dims = tuple(axis.name for axis in self.model.axes)
         variables = {
-            name: StoredArray(dims, self.dtype, chunks, {"long_name": meaning}, shards)
-            for name, meaning in (("T", "transmission"), ("R", "reflection"))
+            output.name: StoredArray(
+                dims + output.extra_dims,
+                output.dtype(self.sweep.dtype).name,
+                self.plan.chunk + output.extra_shape,
+                {"long_name": output.meaning},
+                self.plan.shard + output.extra_shape,
+            )
+            for output in self.model.outputs
         }
-        return Layout(axes, variables, {"media": self.model.media.model_dump(mode="json", exclude_defaults=True)})
+        return Layout([*self.model.axes, *POLARIZATION_AXES], variables, self.sweep.attributes())
 
     def stages(self) -> list[Stage]:
-        return [Stage("sweep", self.plan.tasks, SweepTask(self.model, self.plan, self.dtype))]
+        return [Stage("sweep", self.plan.tasks, SweepTask(self.model, self.plan, self.sweep.dtype))]
 
     def warm_up(self) -> None:
-        from ....solver.compiled.cache import kernel
+        from ....solver.compiled.cache import kernel, layers_kernel  # it imports numba, which is slow
 
-        kernel()
+        if self.model.sheets:
+            kernel()
+        if self.sweep.fits or not self._is_lone_sheet:
+            layers_kernel()
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        poles, gain, gain_at = 0, 0.0, []
+        tally = Tally()
         for record in records:
-            poles += record["poles"]
-            if record["gain"] > gain:
-                gain, gain_at = record["gain"], record["gain_at"]
-        warnings = []
-        if poles:
-            warnings.append(
-                f"{poles:,} of {counted(self.points, 'point')} {'lies' if poles == 1 else 'lie'} on a pole, where "
-                "T and R are infinite and are stored as NaN."
-            )
-        if gain > _GAIN:
-            where = ", ".join(
-                f"{axis.name} {format_value(axis.at(index), axis.unit)}"
-                for axis, index in zip(self.model.axes, gain_at, strict=True)
-                if axis.length > 1
-            )
-            warnings.append(
-                f"The sheet shows gain: it gives out up to {gain:.{4 if gain > 1.01 else 7}g} times the incident power"
-                f"{f' (at {where})' if where else ''}. If it should be passive, check that its loss is Im χ < 0, as "
-                "exp(+jωt) needs. A fitted sheet can also show gain where it fits poorly, or past the angles fitted."
-            )
-        return {"points": f"{self.points:,}"}, warnings
+            tally.add(Tally(record["poles"], record.get("missing", 0), record["gain"], record["gain_at"]))
+        return self.sweep.facts(), self.sweep.warnings_of(tally)

@@ -1,11 +1,11 @@
-"""From the tables of a sweep job to its model."""
+"""Parses the tables of a sweep job."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ....solver.incidence import DIRECTIONS
-from ....solver.media import refractive_index
+from ....solver.media import constants, refractive_index
 from ...core.axes import Axis, labels
 from ...jobs.axes import check_listed, parse_axis, require_positive
 from ...jobs.document import Place, choice
@@ -18,20 +18,21 @@ from ...jobs.sheets import parse_components
 from ...jobs.values import Values
 from .fitted import FittedSheet, open_fit
 from .sections import SweepSection, SweepSections
-from .structure import SheetLayer, SheetSource, Structure
+from .structure import Blended, SheetLayer, SheetSource, Structure
 
 
 def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSheet]]:
-    """The model, and the fits that it reads."""
+    """The structure to sweep, and the fits that it reads."""
     sections, root = file.sections_as(SweepSections), file.root
     sweep, place = sections.sweep, root / "sweep"
     media = parse_media(sections.media, root / "media", values)
     layers: list[SheetLayer | Spacer] = []
+    fits: list[FittedSheet] = []
     if sections.layers is None:
-        layers.append(sheet := _sheet(file, sections.sheet or SheetSection(), root / "sheet", values, ""))
-        if isinstance(sheet.source, FittedSheet):
-            layers = [*sheet.source.media.before, sheet, *sheet.source.media.after]
-            media = _media_of_fit(file, media, sheet.source, values)
+        layers.append(sheet := _sheet(file, sections.sheet or SheetSection(), root / "sheet", values, "", fits))
+        if fits:
+            layers = [*fits[0].media.before, sheet, *fits[0].media.after]
+            media = _media_of_fit(file, media, fits[0], values)
     elif sections.sheet:
         (root / "sheet").fail("can't stand beside [[layers]]; move the sheet into the list of layers")
     for name, layer, where in each_layer(file):
@@ -39,21 +40,28 @@ def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSh
             (where / "unknown").fail("is for [extract] jobs; give this sheet chi or from")
         is_sheet = layer.thickness is None
         layers.append(
-            _sheet(file, layer, where, values, f"{name}_") if is_sheet else parse_spacer(name, layer, where, values)
+            _sheet(file, layer, where, values, f"{name}_", fits)
+            if is_sheet
+            else parse_spacer(name, layer, where, values)
         )
 
-    fits = [layer.source for layer in layers if isinstance(layer, SheetLayer) and isinstance(layer.source, FittedSheet)]
     frequency = fits[0].frequency if fits and sweep.frequency is sweep.wavelength is None else _frequency(sweep, place)
-    values.require_band(*frequency.bounds())
     direction, phi = _direction(sweep, place), parse_axis("phi", sweep.phi, place / "phi", "angle")
     if media.grounded and "backward" in direction.values:
         (place / "direction").fail('no light comes through the conductor at the back; keep "forward" alone')
     model = Structure((direction, *values.axes, frequency, phi, _angle(sweep, place)), media, tuple(layers))
+    for key, kind in (("frequency", "frequency"), ("wavelength", "wavelength"), ("theta", "angle"), ("phi", "angle")):
+        if key in sweep.model_fields_set:
+            values.expect_unit(getattr(sweep, key), kind, place / key)
+    values.require_band(*frequency.bounds(), frequency)
     _warn_of_wide_angles(model, fits, values)
     return model, fits
 
 
-def _sheet(file: JobFile, section: SheetSection, place: Place, values: Values, prefix: str) -> SheetLayer:
+def _sheet(
+    file: JobFile, section: SheetSection, place: Place, values: Values, prefix: str, fits: list[FittedSheet]
+) -> SheetLayer:
+    """Parses one sheet. If it comes from a fit, that is added to `fits`."""
     source: SheetSource
     if section.source is None:
         source = parse_components(
@@ -62,17 +70,21 @@ def _sheet(file: JobFile, section: SheetSection, place: Place, values: Values, p
     else:
         for key in sorted(section.model_fields_set & {"chi", "normalized_at", "reciprocal"}):
             (place / key).fail("doesn't go with from, which takes the whole sheet from a fit; remove one of them")
-        source = open_fit(file.sources[section.source], place / "from", values, prefix)
+        fits.append(open_fit(file.source(section.source).location, place / "from", values, prefix))
+        source = Blended(fits[-1])
     rotation = 0 if section.rotation is None else section.rotation
     return SheetLayer(source, values.scalar(f"{prefix}rotation", rotation, place / "rotation", "angle"))
 
 
 def _media_of_fit(file: JobFile, given: Surroundings, fit: FittedSheet, values: Values) -> Surroundings:
-    """The fit's half-spaces, but for those that the job replaces."""
+    """The fit's half-spaces, except those that the job gives itself."""
     sides = file.sections.media.model_fields_set
     front, back = (given if side in sides else fit.media for side in ("front", "back"))
     media = Surroundings(front=front.front, back=back.back, grounded=back.grounded)
-    if media != fit.media.model_copy(update={"before": (), "after": ()}):
+    inherited = [getattr(fit.media, side) for side in ("front", "back") if side not in sides]
+    inherited += [spacer.material for spacer in (*fit.media.before, *fit.media.after)]
+    values.materials += [(material, file.root / "sheet" / "from") for material in inherited]
+    if sides and not _same_half_spaces(media, fit.media, fit.frequency):
         values.warnings.append(
             f"{file.root / 'media'}: these media differ from those of the fit. A real cell's χ changes with its "
             "substrate, and the sweep leaves that out."
@@ -80,10 +92,21 @@ def _media_of_fit(file: JobFile, given: Surroundings, fit: FittedSheet, values: 
     return media
 
 
+def _same_half_spaces(one: Surroundings, other: Surroundings, frequency: Axis) -> bool:
+    """Compares values, since one medium can be written in several ways."""
+    point = {"frequency": frequency.take(slice(None))}
+    try:
+        pairs = [(one.front.at(point), other.front.at(point)), (one.back.at(point), other.back.at(point))]
+    except KeyError:  # a medium is swept
+        return False
+    values = [pair for a, b in pairs for pair in zip(constants(a), constants(b), strict=True)]
+    return one.grounded == other.grounded and all(np.allclose(a, b, rtol=1e-9, atol=0) for a, b in values)
+
+
 def _warn_of_wide_angles(model: Structure, fits: list[FittedSheet], values: Values) -> None:
     if not fits:
         return
-    # The widest kt lies at an end of each axis, or near enough for a warning.
+    # Only the ends of each axis are tried. The largest kt is there, or close enough for a warning.
     ends = [slice(None, None, max(1, axis.length - 1)) for axis in model.axes[1:-1]]
     angle = model.axes[-1]
     widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)

@@ -29,7 +29,7 @@ def _block(shape: Shape, budget: int) -> Shape:
 
 @dataclass(frozen=True)
 class Plan:
-    """A task computes one shard of T and one of R. A shard is a file of `per_task` chunks along each axis."""
+    """A task computes one shard of each output. A shard is a file of `per_task` chunks along each axis."""
 
     shape: Shape
     chunk: Shape
@@ -37,7 +37,9 @@ class Plan:
 
     @classmethod
     def of(cls, shape: Shape) -> "Plan":
-        """The first axis is the direction, which a chunk never spans."""
+        """The plan for a grid whose first axis is the direction. A chunk never holds both directions."""
+        if math.prod(shape) <= CHUNK_POINTS and shape[0] == 1:
+            return cls(shape, shape, (1,) * len(shape))
         chunk = (1, *_block(shape[1:], CHUNK_POINTS))
         grid = tuple(map(_ceil, shape, chunk))
         chunks = math.prod(grid)
@@ -62,6 +64,14 @@ class Plan:
             task, place = divmod(task, count)
             index.append(place)
         return tuple(reversed(index))
+
+    def all_regions(self) -> Iterator[tuple[slice, ...]]:
+        """Each chunk's part of the grid, whatever its task."""
+        along = (
+            [slice(start, min(start + size, length)) for start in range(0, length, size)]
+            for length, size in zip(self.shape, self.chunk, strict=True)
+        )
+        return itertools.product(*along)
 
     def regions(self, task: int) -> Iterator[tuple[Shape, tuple[slice, ...]]]:
         """Each chunk of a task: its position within the shard, and its part of the grid."""

@@ -1,23 +1,40 @@
-"""What a sweep computes: its axes and its structure, evaluated on one region of the grid at a time."""
+"""What a sweep computes: its axes and its layers, solved on one region of the grid at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import chain, islice
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ....solver.arrays import Complex, Real
-from ....solver.power import Balance, balance
-from ....solver.sheet import Sheet
-from ....solver.stack import Slab, StackedSheet, scatter_stack
+from ....solver.arrays import Flags, Real
+from ....solver.incidence import Incidence
+from ....solver.sheet import MatrixSheet, Sheet
+from ....solver.stack import Slab
 from ...core.axes import Axis
 from ...jobs.laws import Law, Point, Spacer, Surroundings, grid_point
 
+Region = tuple[slice, ...]
+
 
 class SheetSource(Protocol):
-    def blend(self, point: Point) -> Iterator[tuple[Any, Sheet, Real]]:
-        """The sheet, as `StackedSheet.blend`."""
+    """Gives a sheet over a region of the grid. `rotation` is in degrees, and every array broadcasts to the region."""
+
+    @property
+    def has_error(self) -> bool:
+        """Whether `error` is a bound that the sweep should store."""
+
+    @property
+    def why_missing(self) -> str:
+        """Why `missing` is true somewhere, as a clause for a warning. It is empty if nothing is ever missing."""
+
+    def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet: ...
+
+    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+        """A bound on the RMS error of the sheet's eight coefficients."""
+
+    def missing(self, point: Point) -> Flags:
+        """True where the source has no value, and its sheet is NaN."""
 
 
 @dataclass(frozen=True)
@@ -27,38 +44,136 @@ class SheetLayer:
 
 
 @dataclass(frozen=True)
+class Output:
+    """An array of a sweep's result. It has the axes of the grid, and then `extra_dims`."""
+
+    name: str
+    meaning: str
+    extra_dims: tuple[str, ...] = ()  # each of length 2
+    is_complex: bool = False
+    applies: Callable[["Structure"], bool] = lambda _: True
+    compute: Callable[["Structure", Point, Incidence], NDArray[Any]] | None = None  # None for those of the solver
+
+    @property
+    def extra_shape(self) -> tuple[int, ...]:
+        return (2,) * len(self.extra_dims)
+
+    def dtype(self, complex_dtype: str = "complex128") -> np.dtype[Any]:
+        """Its type, at the precision of a complex type."""
+        return np.dtype(complex_dtype) if self.is_complex else np.finfo(complex_dtype).dtype
+
+
+@dataclass
+class Tally:
+    """What solving found besides the values: points that are NaN, and the largest power out over power in."""
+
+    poles: int = 0
+    missing: int = 0  # points at which a sheet has no value
+    gain: float = 0.0
+    gain_at: list[int] = field(default_factory=list)  # the index along each axis
+
+    def add(self, other: "Tally") -> None:
+        self.poles += other.poles
+        self.missing += other.missing
+        if other.gain > self.gain:
+            self.gain, self.gain_at = other.gain, other.gain_at
+
+
+@dataclass(frozen=True)
 class Structure:
-    """`axes` is in the store's order: direction, the parameters, frequency, phi, and theta or kt."""
+    """The layers, the half-spaces and the grid of a sweep.
+
+    `axes` is in the store's order: direction, the parameters, frequency, phi, and theta or kt.
+    """
 
     axes: tuple[Axis, ...]
     media: Surroundings
     layers: tuple[SheetLayer | Spacer, ...]  # front to back
 
     @property
-    def is_stack(self) -> bool:
-        return self.media.grounded or len(self.layers) != 1 or isinstance(self.layers[0], Spacer)
+    def sheets(self) -> list[SheetLayer]:
+        return [layer for layer in self.layers if isinstance(layer, SheetLayer)]
 
-    def point(self, region: tuple[slice, ...]) -> Point:
+    @property
+    def outputs(self) -> list[Output]:
+        return [output for output in OUTPUTS if output.applies(self)]
+
+    def point(self, region: Region) -> Point:
         return grid_point({axis.name: axis.take(part) for axis, part in zip(self.axes, region, strict=True)})
 
-    def solve(self, region: tuple[slice, ...], out: tuple[Complex, Complex]) -> Balance:
-        """Fills T and R over a region that lies within one direction."""
-        from ....solver.compiled import scatter_compiled
+    def solve(self, region: Region, out: Sequence[NDArray[Any]]) -> Tally:
+        """Solves a region that has one direction.
+
+        `out` has a contiguous array in double precision for each of `outputs`, or for T and R alone.
+        """
+        from ....solver.compiled import scatter_layers  # it imports numba, which is slow
 
         point = self.point(region)
         light = self.media.light(point)
-        layers: list[Slab | StackedSheet] = [
+        layers = [
             Slab(layer.material.at(point), layer.thickness.at(point).real)
             if isinstance(layer, Spacer)
-            else StackedSheet(layer.source.blend(point), layer.rotation.at(point).real)
+            else layer.source.sheet(point, light, layer.rotation.at(point).real)
             for layer in self.layers
         ]
-        if not self.is_stack and isinstance(alone := layers[0], StackedSheet):
-            rest = iter(alone.blend)
-            first = list(islice(rest, 2))
-            if len(first) == 1 and np.all(first[0][0] == 1):
-                # TM and TE turn with the plane of incidence, so turning the sheet is turning φ the other way.
-                return scatter_compiled(first[0][1], replace(light, phi=light.phi - alone.rotation), out=out)[2]
-            layers = [replace(alone, blend=chain(first, rest))]
-        out[0][...], out[1][...] = scatter_stack(layers, light, self.media.grounded, scatter_compiled)
-        return balance(*out, light)
+        balance = scatter_layers(layers, light, self.media.grounded, (out[0], out[1]))[2]
+        for output, values in zip(self.outputs, out, strict=False):
+            if output.compute:
+                values[...] = output.compute(self, point, light)
+
+        shape, missing = out[0].shape[:-2], 0
+        if balance.poles:
+            absent = np.zeros(shape, bool)
+            for layer in self.sheets:
+                absent |= layer.source.missing(point)
+            missing = int((absent & np.isnan(out[1][..., 0, 0])).sum())
+        inside = np.unravel_index(balance.gain_at, shape)
+        gain_at = [part.start + int(i) for part, i in zip(region, inside, strict=True)]
+        return Tally(balance.poles - missing, missing, balance.gain, gain_at)
+
+
+def _prediction_error(structure: Structure, point: Point, light: Incidence) -> Real:
+    """The sum of the sheets' bounds. It leaves out that a resonance between layers can amplify an error."""
+    bounded = [layer for layer in structure.sheets if layer.source.has_error]
+    return np.asarray(sum(layer.source.error(point, light, layer.rotation.at(point).real) for layer in bounded))
+
+
+_POLARIZATIONS = ("pol_out", "pol_in")
+
+# Every array that a sweep can hold. The tasks, the store's layout and the sweep in memory all follow this table.
+OUTPUTS = (
+    Output("T", "transmission", _POLARIZATIONS, is_complex=True),
+    Output("R", "reflection", _POLARIZATIONS, is_complex=True),
+    Output(
+        "prediction_error",
+        "bound on the RMS error of the eight coefficients of T and R",
+        applies=lambda structure: any(layer.source.has_error for layer in structure.sheets),
+        compute=_prediction_error,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Blended:
+    """A fit that gives its sheet as a weighted sum, as a `SheetSource`."""
+
+    fit: Any
+    has_error = False
+    why_missing = "the fit has no cell or no converged frequency there"
+
+    def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet:
+        parts = list(self.fit.blend(point))
+        if not self.fit.order:
+            return replace(parts[0][1], rotation=rotation)  # type: ignore[no-any-return]
+        total = 0
+        for weight, sheet, k0 in parts:
+            matrix = k0[..., None, None] * sheet.matrix(light.kt, light.phi - rotation)
+            total = total + np.asarray(weight)[..., None, None] * MatrixSheet.from_sheet_matrix(matrix).values
+        return MatrixSheet(np.asarray(total))
+
+    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+        return np.zeros(())
+
+    def missing(self, point: Point) -> Flags:
+        weight, sheet, _ = next(self.fit.blend(point))
+        return np.asarray(np.isnan(sheet.values.reshape(*sheet.values_shape, -1)[..., 0] * weight))

@@ -1,6 +1,7 @@
-"""One task of a sweep: it solves its chunks one after another, and streams them into two shards."""
+"""One task of a sweep: it solves its chunks one after another, and appends them to one shard of each output."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...stores.chunks import Shard, chunk_key
 from ...stores.folder import Folder
 from ...stores.ledger import Record
 from .plan import Plan
-from .structure import Structure
+from .structure import Structure, Tally
 
 
 @dataclass(frozen=True)
@@ -18,27 +19,22 @@ class SweepTask:
     dtype: str
 
     def __call__(self, folder: Folder, task: int) -> Record:
-        keys = [chunk_key(name, (*self.plan.shard_index(task), 0, 0)) for name in "TR"]
-        solved = np.empty((2, *self.plan.chunk, 2, 2), complex)
-        stored = solved if self.dtype == "complex128" else np.empty(solved.shape, self.dtype)
-        poles, gain, gain_at = 0, 0.0, []
-        with folder.open_new(keys[0]) as t_file, folder.open_new(keys[1]) as r_file:
-            shards = [Shard(file, self.plan.per_task) for file in (t_file, r_file)]
+        outputs, index, tally = self.model.outputs, self.plan.shard_index(task), Tally()
+        keys = [chunk_key(output.name, (*index, *[0] * len(output.extra_dims))) for output in outputs]
+        buffers = [np.empty(self.plan.chunk + output.extra_shape, output.dtype()) for output in outputs]
+        with ExitStack() as stack:
+            files = [stack.enter_context(folder.open_new(key)) for key in keys]
+            shards = [Shard(file, self.plan.per_task) for file in files]
             for position, region in self.plan.regions(task):
                 shape = tuple(part.stop - part.start for part in region)
+                if shape != self.plan.chunk:
+                    for buffer in buffers:
+                        buffer.view(float).fill(np.nan)
                 # Only one axis of a chunk is ever cut short, and those before it have length 1, so this is contiguous.
                 within = tuple(slice(length) for length in shape)
-                if shape != self.plan.chunk:
-                    solved.fill(complex(np.nan, np.nan))
-                balance = self.model.solve(region, (solved[0][within], solved[1][within]))
-                poles += balance.poles
-                if balance.gain > gain:
-                    inside = np.unravel_index(balance.gain_at, shape)
-                    gain, gain_at = balance.gain, [part.start + int(i) for part, i in zip(region, inside, strict=True)]
-                if stored is not solved:
-                    np.copyto(stored, solved, casting="same_kind")
-                for shard, values in zip(shards, stored, strict=True):
-                    shard.add(position, values)
+                tally.add(self.model.solve(region, [buffer[within] for buffer in buffers]))
+                for shard, output, buffer in zip(shards, outputs, buffers, strict=True):
+                    shard.add(position, buffer.astype(output.dtype(self.dtype), copy=False))
             for shard in shards:
                 shard.end()
-        return {"files": {keys[0]: t_file.size, keys[1]: r_file.size}, "poles": poles, "gain": gain, "gain_at": gain_at}
+        return {"files": {key: file.size for key, file in zip(keys, files, strict=True)}, **asdict(tally)}

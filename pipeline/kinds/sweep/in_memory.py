@@ -1,0 +1,99 @@
+"""Solves a sweep into an xarray.Dataset that is laid out as its store would be."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.indexes import PandasIndex
+
+from ...core.axes import Axis
+from ...core.errors import InputError
+from ...core.units import counted, format_bytes
+from ...execution.run import provenance
+from ...jobs.file import JobFile
+from ...jobs.from_python import to_toml
+from .job import POLARIZATION_AXES, Sweep
+from .structure import Tally
+
+_SURELY_FITS = 100e6  # bytes
+_SHARE_OF_MEMORY = 0.5  # the rest is for the program that uses the result
+# Writing out a longer list, to keep the job's text and fingerprint, would take longer than the solve.
+_LONGEST_LIST = 10_000
+
+
+def sweep_in_memory(file: JobFile) -> xr.Dataset:
+    """The results of a sweep job. Its warnings are in the attribute `warnings`, and are not raised."""
+    sweep = Sweep(file)
+    model, plan, outputs = sweep.model, sweep.plan, sweep.model.outputs
+    arrays, tally = _allocate(sweep), Tally()
+    for region in plan.all_regions():
+        parts = [array[region] for array in arrays]
+        if sweep.dtype == "complex128":
+            tally.add(model.solve(region, parts))
+            continue
+        solved = [np.empty(part.shape, output.dtype()) for part, output in zip(parts, outputs, strict=True)]
+        tally.add(model.solve(region, solved))
+        for part, values in zip(parts, solved, strict=True):
+            part[...] = values
+
+    dims = tuple(axis.name for axis in model.axes)
+    variables = {
+        output.name: xr.Variable(dims + output.extra_dims, array, {"long_name": output.meaning})
+        for output, array in zip(outputs, arrays, strict=True)
+    }
+    is_long = any(len(axis.values) > _LONGEST_LIST for axis in model.axes)
+    text = file.root.text or to_toml(file.tables, _LONGEST_LIST if is_long else None)
+    attributes = {
+        **provenance(file, text, None),
+        **({} if is_long else {"fingerprint": sweep.digest()}),
+        **sweep.attributes(),
+        "complete": True,
+        "summary": sweep.facts(),
+        "warnings": [*sweep.warnings, *sweep.warnings_of(tally)],
+    }
+    return xr.Dataset(variables, _coordinates((*model.axes, *POLARIZATION_AXES)), attributes)
+
+
+def _allocate(sweep: Sweep) -> list[NDArray[Any]]:
+    """An empty array for each output. Raises InputError if they would take too much of the memory."""
+    needed = sweep.points * sweep.bytes_per_point
+    reason = "more than is free"
+    if needed > _SURELY_FITS:
+        from distributed.system import MEMORY_LIMIT  # the machine's, or the container's; slow to import
+    if needed <= _SURELY_FITS or needed <= _SHARE_OF_MEMORY * MEMORY_LIMIT:
+        try:
+            return [np.empty(sweep.plan.shape + out.extra_shape, out.dtype(sweep.dtype)) for out in sweep.model.outputs]
+        except MemoryError:
+            pass
+    else:
+        reason = f"over half of the {format_bytes(MEMORY_LIMIT)} here"
+    raise InputError(
+        f"{sweep.file.root}: {counted(sweep.points, 'point')} need {format_bytes(needed)} of memory, {reason}; "
+        "use run(job), which writes the results to a store, or sweep fewer points"
+    )
+
+
+def _coordinates(axes: tuple[Axis, ...]) -> xr.Coordinates:
+    """Building the indexes here, and reusing those of short axes, halves the time that xarray takes."""
+    variables, indexes = {}, {}
+    for axis in axes:
+        index = _short_index(axis, isinstance(axis.values[0], complex)) if axis.length <= 4 else _index(axis)
+        indexes[axis.name] = index
+        variables[axis.name] = variable = index.create_variables()[axis.name]
+        if axis.unit:
+            variable.attrs["units"] = axis.unit
+    return xr.Coordinates(variables, indexes)
+
+
+def _index(axis: Axis) -> PandasIndex:
+    values = axis.take(slice(None))
+    return PandasIndex(pd.Index(values, name=axis.name), axis.name, coord_dtype=values.dtype)
+
+
+@lru_cache(maxsize=256)
+def _short_index(axis: Axis, is_complex: bool) -> PandasIndex:
+    """`is_complex` is part of the key, because axes of 1.0 and of 1 + 0j are equal."""
+    return _index(axis)
