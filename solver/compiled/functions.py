@@ -3,7 +3,7 @@
 import math
 
 from ..media import NEARLY_ZERO, ROUNDING
-from .lanes import Lanes, fabs, floor, imag, inlined, join, power_of_two, real, sqrt, where
+from .lanes import Lanes, every, fabs, floor, imag, inlined, join, power_of_two, real, sqrt, where
 
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]  # 2×2, in row order
 
@@ -49,6 +49,8 @@ def principal_root(z: Lanes, cut: float) -> Lanes:
 
     A z within `cut` radians below the negative real axis counts as lying on it, where the root is +j·√|z|.
     """
+    if every((imag(z) == 0.0) * (0.0 < real(z))):  # noqa: SIM300 (the usual case, in lossless media)
+        return join(sqrt(real(z)), 0.0)
     large = sqrt(0.5 * (sqrt(norm(z)) + fabs(real(z))))
     small = 0.5 * imag(z) / large
     left = join(fabs(small), where(imag(z) < cut * real(z), 0.0 - large, large))

@@ -7,7 +7,7 @@ linear in s as well. Light from the back is the mirror image of light from the f
 
 from ..media import ROUNDING
 from .functions import nonzero, norm, principal_root, times_minus_j, turn, without_residue
-from .lanes import Lanes, compiled, imag, inlined, join, real, save, sqrt, where
+from .lanes import Lanes, compiled, every, imag, inlined, join, real, save, sqrt, where
 
 # The slots of one polarization. TM starts at 0 and TE at TE.
 K_EE, K_EG, K_GG, B_E, B_G, T_E, T_G, T_0, R_E, R_G, R_0, CARRIED, TE = range(13)
@@ -59,6 +59,8 @@ def has_incident_power(lit: Constants, kz: Lanes) -> Lanes:
 @inlined
 def power_out(impedance: Lanes) -> Lanes:
     """Return the power that a unit wave carries away, Re Z/|Z|, or 0 where gain makes that negative."""
+    if every(imag(impedance) == 0.0):
+        return 0.0 < real(impedance)  # noqa: SIM300
     return where(real(impedance) < 0.0, 0.0, real(impedance) / sqrt(norm(impedance)))
 
 
