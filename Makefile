@@ -17,7 +17,7 @@ lint: .venv/with-lint build/namespace
 	MYPYPATH=build/namespace $(BIN)/mypy -p metasweep
 
 docs: .venv/with-docs build/namespace
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py

@@ -35,6 +35,7 @@ plugins:
         python:
           paths: [build/namespace]
           options:
+            extensions: [docs/site/examples.py]
             docstring_style: google
             docstring_options: {returns_multiple_items: false, returns_named_value: false, warn_missing_types: false}
             docstring_section_style: list

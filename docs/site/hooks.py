@@ -12,6 +12,7 @@ from mkdocs.structure.files import File
 ROOT = Path(__file__).parents[2]
 # The modules whose `__all__` is public.
 MODULES = {"metasweep.pipeline": "api/pipeline.md", "metasweep.solver": "api/solver.md"}
+FLOWS = ("metasweep.flows.job.run_job", "metasweep.flows.service.flow.run_folder")
 
 log = logging.getLogger("mkdocs.hooks")
 
@@ -31,7 +32,7 @@ def on_config(config):
     pages = {notebook_page(path) if path.endswith(".ipynb") else path: title for title, path in rows}
     for path in sorted((ROOT / "docs").glob("*.ipynb")):
         pages.setdefault(notebook_page(path.name), "Notebook")
-    reference = [{module: path} for module, path in MODULES.items()]
+    reference = [{module: path} for module, path in MODULES.items()] + [{"Prefect flows": "api/flows.md"}]
     config.nav = [
         {"Start": "index.md"},
         *({title: path} for path, title in pages.items()),
@@ -44,12 +45,15 @@ def on_files(files, config):
     pages |= {notebook_page(path.name): notebook_text(path) for path in (ROOT / "docs").glob("*.ipynb")}
     package = griffe.load("metasweep", search_paths=[ROOT / "build" / "namespace"])
     pages |= {path: reference_text(package[module.removeprefix("metasweep.")]) for module, path in MODULES.items()}
+    pages["api/flows.md"] = "# Prefect flows\n\n" + "\n\n".join(
+        f"::: {flow}\n    options:\n      show_root_full_path: true" for flow in FLOWS
+    )
     for path, text in pages.items():
         files.append(File.generated(config, path, content=text))
 
 
 def on_page_markdown(markdown, **_):
-    """Point links to files outside docs/ at their pages."""
+    """Point links to the README at the front page."""
     return markdown.replace("](../README.md", "](index.md")
 
 
