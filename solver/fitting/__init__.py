@@ -1,1 +1,1 @@
-"""From samples of T and R at one frequency to the sheet that made them."""
+"""Fits sheets to samples of T and R. Start at `band.fit_band`."""

@@ -1,13 +1,12 @@
-"""Susceptibilities along a band: one continuous branch, values between frequencies, and the sense of time."""
+"""Susceptibilities along a band: chooses one continuous branch, and checks the time convention."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Complex, Flags, Indices, Real
+from ..arrays import Complex, Flags
 
-_GAIN_COST = 0.3  # of one frequency with gain. A jump between branches costs about 1, and a smooth step next to nothing
-_NODES = 6
+_GAIN_COST = 0.3  # for one frequency with gain; a jump between branches costs about 1
 
 
 def bounded(k0_chi: Complex) -> Complex:
@@ -16,11 +15,16 @@ def bounded(k0_chi: Complex) -> Complex:
 
 
 def unbounded(image: Complex) -> Complex:
+    """The inverse of `bounded`: k0·χ = −2j·(image⁻¹ − 1)."""
     return np.asarray(-2j * (np.linalg.inv(image) - np.eye(6)), complex)
 
 
 def follow(candidates: Sequence[Complex], has_gain: Sequence[Flags]) -> list[int]:
-    """Which of each frequency's k0·χ, (n, 6, 6), lies on the smoothest path, a passive one if there is one."""
+    """Chooses one of each frequency's k0·χ, (n, 6, 6), by dynamic programming (the Viterbi algorithm).
+
+    The path minimizes Σ 10·‖B − B_before‖² + 0.3·has_gain, where B is `bounded(k0·χ)`. It is therefore smooth, and
+    passive where it can be.
+    """
     if all(len(sheets) == 1 for sheets in candidates):
         return [0] * len(candidates)
     cost, before, steps = np.zeros(1), None, []
@@ -41,34 +45,12 @@ def follow(candidates: Sequence[Complex], has_gain: Sequence[Flags]) -> list[int
     return path[::-1]
 
 
-def interpolation_weights(nodes: Real, targets: Real) -> tuple[Indices, Real]:
-    """For each target, the nearest few of the sorted `nodes` and their Lagrange weights, (targets, n) each.
-
-    Where uneven nodes would amplify errors, it takes fewer of them.
-    """
-    count = min(_NODES, len(nodes))
-    right = np.searchsorted(nodes, targets)
-    first = np.clip(right - count // 2, 0, len(nodes) - count)
-    indices = first[:, None] + np.arange(count)
-    near = nodes[indices]
-    weights, settled = np.zeros(near.shape), np.zeros(len(targets), bool)
-    for size in [*range(count, 2, -2), min(2, count)]:
-        start = np.clip(right - size // 2, first, first + count - size)[:, None]
-        inside = (indices >= start) & (indices < start + size)
-        trial = inside.astype(float)
-        for k in range(count):
-            others = inside[:, k, None] & (np.arange(count) != k)
-            trial *= np.where(others, (targets - near[:, k])[:, None] / np.where(others, near - near[:, k, None], 1), 1)
-        take = ~settled & ((np.abs(trial).sum(axis=1) < 3.2) | (size <= 2))
-        weights[take], settled = trial[take], settled | take
-    return indices, weights
-
-
 def runs_backward_in_time(k0_chi: Complex) -> bool:
     """Whether the resonances of χ(f), (frequencies, 6, 6) times one k0, turn the way that exp(−iωt) makes them.
 
     Conjugating T and R leaves every power as it was, so gain can't reveal the wrong convention. Causality can: under
-    exp(+jωt) a resonance circles clockwise as the frequency rises.
+    exp(+jωt) a resonance circles clockwise as the frequency rises. The test is the signed area that
+    1/(1 + j·k0·χ/2) encloses, by the shoelace formula, for each diagonal component.
     """
     path = 1 / (1 + 0.5j * np.diagonal(k0_chi, axis1=1, axis2=2))
     path = np.where(np.abs(path) < 2, path, 0)

@@ -1,6 +1,8 @@
-"""Levenberg–Marquardt from many starts at once. T and R are analytic in χ, so it works in complex numbers.
+"""The Levenberg–Marquardt method, from many starts at once.
 
-scipy's solvers take one real problem at a time, at a cost for each step that is many times this whole fit.
+Each step solves (JᴴJ + λ·diag(1/(1 + |x|²)))·δ = Jᴴ·r, and moves from x to x − δ if that lowers Σ|r|². T and R are
+analytic in χ, so the method works in complex numbers. SciPy's solvers take one real problem at a time, and one of
+their steps costs more than this whole fit.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,7 @@ from ..arrays import Complex, Flags, Real
 Misfit = Callable[[Complex], tuple[Complex, Complex]]  # (starts, unknowns) → residuals and their Jacobian
 
 _LEAST_DAMPING = 1e-13
-_RUNAWAY = 1e12  # a k0·χ this large is on its way to infinity
+_RUNAWAY = 1e12  # a start whose k0·χ grows this large is diverging, and is stopped
 
 
 class Minima(NamedTuple):

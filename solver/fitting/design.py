@@ -1,18 +1,23 @@
-"""What a set of samples measures, as a function of the unknowns, with its exact derivative.
+"""The samples as a function of the unknowns, with its exact derivative.
 
-At one illumination the fields beside the sheet are far·a on one side and lit·b + source on the other, where the waves
-`far` and `lit` already hold the echoes of any known layers. The transition conditions are then A·(a; b) = rhs, with A
-and rhs linear in the unknowns.
+At one illumination the fields beside the sheet are far·a on one side and lit·b + source on the other. The waves `far`
+and `lit` already include the reflections of any known layers. The transition conditions
+
+    σ·(f_back − f_front) = −j·X·(f_back + f_front)/2
+
+then become A·(a; b) = rhs, where A and rhs are linear in X, and so in the unknowns. The derivative of the amplitudes
+is d(a; b) = −A⁻¹·(j·dX/2)·(f_back + f_front), with the sign of j reversed for backward light.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complex, Indices
+from ..arrays import Complex, Flags, Indices, Real
 from ..incidence import DIRECTIONS, Incidence
 from ..media import VACUUM, Medium, constants, power_fraction
 from ..polarization import jones_vectors
@@ -20,11 +25,12 @@ from ..reference import SIGMA, waves
 from ..samples import Samples
 from ..sheet import Sheet
 from ..stack import Slab, sides
+from ..symmetry import Unknowns
 
 
 @dataclass(frozen=True)
 class Setting:
-    """All that is known around the sheet, at one frequency. The slabs are listed front to back."""
+    """The known surroundings of the sheet at one frequency. The slabs are listed from front to back."""
 
     k0: float = 1.0
     front: Medium = VACUUM
@@ -33,18 +39,120 @@ class Setting:
     after: tuple[Slab, ...] = ()
     grounded: bool = False
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """A hashable value that is equal for two settings only if their waves are equal.
 
-class Design:
-    """`basis` has one sheet for each unknown, and `fixed` is added to them; both hold k0·χ.
+        Without slabs, the waves don't depend on k0.
+        """
 
-    Arrays over samples are padded to (illuminations, most samples at one) and flattened; `rows` has their places.
+        def numbers(medium: Medium, *more: Any) -> bytes:
+            return np.array([medium.eps, medium.mu, *more], complex).tobytes()
+
+        slabs = (tuple(numbers(s.medium, s.thickness, self.k0) for s in side) for side in (self.before, self.after))
+        return numbers(self.front), numbers(self.back), self.grounded, *slabs
+
+
+def _dipolar_matrix(chi: Complex, kt: Real, phi: Real) -> Complex:
+    return Sheet(chi).matrix(kt, phi)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A family of sheets that is linear in its unknowns: coefficients = k0·fixed + Σ unknown·term.
+
+    Attributes:
+        terms: The coefficients for each unknown, (unknowns, …). The unknowns are dimensionless, like k0·χ.
+        fixed: The coefficients that are not fitted, in metres.
+        matrix: Takes coefficients, kt and φ to the sheet matrix X, (…, 4, 4).
     """
 
-    def __init__(self, samples: Samples, setting: Setting, basis: Sheet, fixed: Sheet) -> None:
+    terms: Complex
+    fixed: Complex
+    matrix: Callable[[Complex, Real, Real], Complex]
+
+    @classmethod
+    def dipolar(cls, unknowns: Unknowns) -> "Basis":
+        return cls(unknowns.basis.astype(complex), unknowns.fixed, _dipolar_matrix)
+
+    def subset(self, kept: Flags) -> "Basis":
+        return replace(self, terms=self.terms[kept])
+
+    def coefficients(self, values: Complex, k0: float) -> Complex:
+        """The dimensionless coefficients for unknowns of the shape (…, unknowns)."""
+        return np.asarray(np.tensordot(values, self.terms, 1) + k0 * self.fixed)
+
+
+class Illuminations:
+    """The waves beside the sheet, for rows of (direction, θ, φ) that are sorted by direction.
+
+    Attributes:
+        waves: The fields of the four outgoing waves at the sheet, (n, 4, 4): two on the far side, two on the lit side.
+        source: The fields of the two incident waves at the sheet, (n, 4, 2).
+        to_outside: The factor that takes each outgoing wave through the known layers, (n, 4).
+        direct: What the known layers reflect before the light reaches the sheet, (n, 4, 2).
+        carried: The power of each unit outgoing wave, (n, 4). It is zero if the lit medium is lossy.
+        half: The factor ±j/2 of X in the transition conditions, (n, 1, 1).
+    """
+
+    def __init__(self, angles: Real, setting: Setting) -> None:
+        parts = []
+        for code, direction in enumerate(DIRECTIONS):
+            _, theta, phi = angles[angles[:, 0] == code].T
+            if not theta.size:
+                continue
+            light = Incidence(np.asarray(setting.k0), theta, phi, setting.front, setting.back, direction)
+            s, (lit, far) = light.sign, sides(light, setting.before, setting.after, setting.grounded)
+            eps, mu = constants(light.lit)
+            carried = np.concatenate([power_fraction(m, light.kz(m)) for m in (light.far, light.lit)], axis=-1)
+            outgoing = [waves(1 + far.inner, s * (1 - far.inner)), waves(1 + lit.inner, -s * (1 - lit.inner))]
+            parts.append(
+                (
+                    np.concatenate(outgoing, axis=-1),
+                    waves(lit.through, s * lit.through),
+                    np.concatenate([far.through, lit.through], axis=-1),
+                    waves(0 * lit.outer, lit.outer),
+                    carried * (eps.imag == 0) * (mu.imag == 0),
+                    light.kt,
+                )
+            )
+        joined = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        self.waves, self.source, self.to_outside, self.direct, self.carried, self.kt = joined
+        self.angles, self.phi = angles, angles[:, 2]
+        self.half = np.where(angles[:, 0] == 0, 0.5j, -0.5j)[:, None, None]
+        # A and rhs stand side by side, (n, 4, 6). Together they are `without_sheet + half·X·fields`.
+        self.fields = np.concatenate([self.waves, -self.source], axis=-1)
+        self.without_sheet = SIGMA @ self.fields * [1, 1, -1, -1, -1, -1]
+
+
+def solve_conditions(both: Complex) -> tuple[Complex, Complex]:
+    """Returns A⁻¹ and the amplitudes (a; b), from A and rhs side by side, (…, 4, 6). Both are NaN at a pole."""
+    try:
+        inverse = np.linalg.inv(both[..., :4])
+    except np.linalg.LinAlgError:
+        regular = (np.abs(np.linalg.det(both[..., :4])) > 0)[..., None, None]
+        inverse = np.where(regular, np.linalg.inv(np.where(regular, both[..., :4], np.eye(4))), np.nan)
+    return np.asarray(inverse, complex), inverse @ both[..., 4:]
+
+
+class Design(Illuminations):
+    """Predicts a table of samples from the unknowns of a `Basis`.
+
+    Arrays over samples are padded to (illuminations, most samples at one illumination) and then flattened. `rows`
+    holds the place of each sample in such an array.
+    """
+
+    def __init__(self, samples: Samples, setting: Setting, basis: Basis) -> None:
         angles = np.stack([samples.direction, samples.theta, samples.phi], axis=1)
-        self.angles, lit_by = np.unique(angles, axis=0, return_inverse=True)
-        count, self.unknowns = len(self.angles), len(basis.values)
-        self._illuminate(setting, basis, fixed)
+        angles, lit_by = np.unique(angles, axis=0, return_inverse=True)
+        super().__init__(angles, setting)
+        count, self.unknowns = len(angles), len(basis.terms)
+
+        self.halves = self.half[:, None] * basis.matrix(basis.terms[:, None], self.kt, self.phi).swapaxes(0, 1)
+        self.fixed_half = self.half * basis.matrix(setting.k0 * basis.fixed, self.kt, self.phi)
+        self._constant = self.without_sheet + self.fixed_half @ self.fields
+        self._linear = (self.halves @ self.fields[:, None]).swapaxes(0, 1).reshape(self.unknowns, -1)
+        self._halves = np.ascontiguousarray(self.halves.reshape(count, self.unknowns, 16).mT)
 
         order = np.argsort(lit_by, kind="stable")
         within = np.empty(len(samples), int)
@@ -65,73 +173,38 @@ class Design:
         self._reading = self.detector * self.to_outside[:, None, :]
         self._direct = ((self.detector @ self.direct) * self.incident).sum(axis=-1)
 
-    def _illuminate(self, setting: Setting, basis: Sheet, fixed: Sheet) -> None:
-        parts = []
-        for code, direction in enumerate(DIRECTIONS):
-            _, theta, phi = self.angles[self.angles[:, 0] == code].T
-            if not theta.size:
-                continue
-            light = Incidence(np.asarray(setting.k0), theta, phi, setting.front, setting.back, direction)
-            s, (lit, far) = light.sign, sides(light, setting.before, setting.after, setting.grounded)
-            sheets = Sheet(basis.values[:, None], basis.order).matrix(light.kt, phi).swapaxes(0, 1)
-            eps, mu = constants(light.lit)
-            carried = np.concatenate([power_fraction(m, light.kz(m)) for m in (light.far, light.lit)], axis=-1)
-            parts.append(
-                (
-                    np.concatenate(
-                        [waves(1 + far.inner, s * (1 - far.inner)), waves(1 + lit.inner, -s * (1 - lit.inner))], -1
-                    ),
-                    waves(lit.through, s * lit.through),
-                    np.concatenate([far.through, lit.through], axis=-1),
-                    waves(0 * lit.outer, lit.outer),
-                    0.5j * s * sheets,
-                    0.5j * s * fixed.matrix(light.kt, phi),
-                    carried * (eps.imag == 0) * (mu.imag == 0),
-                    light.kt,
-                )
-            )
-        joined = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        self.waves, self.source, self.to_outside, self.direct, self.halves, self.fixed_half = joined[:6]
-        self.carried, self.kt = joined[6:]  # the power of each unit outgoing wave; zero if the lit medium is lossy
-
-        # The system and its right-hand sides, side by side, as a constant plus a part for each unknown.
-        both = np.concatenate([self.waves, -self.source], axis=-1)
-        self._constant = SIGMA @ both * [1, 1, -1, -1, -1, -1] + self.fixed_half @ both
-        self._linear = (self.halves @ both[:, None]).swapaxes(0, 1).reshape(self.unknowns, -1)
-        self._halves = np.ascontiguousarray(self.halves.reshape(len(self.angles), self.unknowns, 16).mT)
-
     def pad(self, values: NDArray[Any]) -> Complex:
         padded = np.zeros((self.size, *values.shape[1:]), complex)
         padded[self.rows] = values
         return padded
 
-    def solve(self, values: Complex) -> tuple[Complex, Complex]:
-        """A⁻¹ and the amplitudes (a; b), (starts, illuminations, 4, …), for unknowns (starts, unknowns)."""
+    def _solve(self, values: Complex) -> tuple[Complex, Complex, Complex]:
         both = self._constant + (values @ self._linear).reshape(len(values), -1, 4, 6)
-        try:
-            inverse = np.linalg.inv(both[..., :4])
-        except np.linalg.LinAlgError:
-            regular = (np.abs(np.linalg.det(both[..., :4])) > 0)[..., None, None]
-            inverse = np.where(regular, np.linalg.inv(np.where(regular, both[..., :4], np.eye(4))), np.nan)
-        return inverse, inverse @ both[..., 4:]
+        inverse, amplitudes = solve_conditions(both)
+        model = (self._reading * (self.incident @ amplitudes.mT)).sum(axis=-1) + self._direct
+        return inverse, amplitudes, model.reshape(len(values), -1)
 
-    def derivative(self, left: Complex, fields: Complex) -> Complex:
-        """−left·(∂half/∂unknown)·fields, (starts, illuminations, n, unknowns), for rows of 4 on both sides."""
-        starts, count, rows, _ = left.shape
-        outer = (left[..., :, None] * fields[..., None, :]).swapaxes(0, 1).reshape(count, starts * rows, 16)
-        return np.asarray(-(outer @ self._halves)).reshape(count, starts, rows, self.unknowns).swapaxes(0, 1)
+    def evaluate(self, values: Complex) -> Complex:
+        """The samples, (starts, size), for unknowns of the shape (starts, unknowns)."""
+        return self._solve(values)[2]
 
     def predict(self, values: Complex) -> tuple[Complex, Complex]:
         """The samples, (starts, size), and their Jacobian, (starts, size, unknowns)."""
-        inverse, amplitudes = self.solve(values)
-        excited = self.incident @ amplitudes.mT
-        model = (self._reading * excited).sum(axis=-1) + self._direct
+        inverse, amplitudes, model = self._solve(values)
+        left = self._reading @ inverse
         fields = self.incident @ (self.waves @ amplitudes + self.source).mT
-        jacobian = self.derivative(self._reading @ inverse, fields)
-        return model.reshape(len(values), -1), jacobian.reshape(len(values), self.size, self.unknowns)
+        starts, count, rows, _ = left.shape
+        outer = (left[..., :, None] * fields[..., None, :]).swapaxes(0, 1).reshape(count, starts * rows, 16)
+        jacobian = -(outer @ self._halves).reshape(count, starts, rows, self.unknowns).swapaxes(0, 1)
+        return model, jacobian.reshape(starts, self.size, self.unknowns)
 
     @cached_property
     def generic_jacobian(self) -> Complex:
-        """At a sheet with nothing special about it, so that its zeros and its rank are those of the samples alone."""
+        """The Jacobian at a random sheet, for rank tests. Its zeros and its rank depend on the samples alone."""
         rng = np.random.default_rng(0)
         return np.asarray(self.predict(rng.uniform(0.2, 0.6, (1, self.unknowns, 2)) @ np.array([1, -1j]))[1][0])
+
+    @cached_property
+    def informative(self) -> Flags:
+        """The padded samples that depend on an unknown. Symmetry holds the others at zero, so they have no noise."""
+        return np.asarray(np.abs(self.generic_jacobian).max(axis=1, initial=0) > 1e-12)

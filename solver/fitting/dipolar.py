@@ -1,56 +1,101 @@
-"""Fits the paper's dipolar sheet, one frequency after another."""
+"""Fits a family of sheets, such as the dipolar one, at one frequency after another."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Complex, Flags
 from ..samples import Samples
-from ..sheet import Sheet
 from ..symmetry import Unknowns
-from .design import Design, Setting
+from .design import Basis, Design, Illuminations, Setting
 from .linear import LinearStart
+from .passivity import GainTest, angles_to_test
 from .problem import Problem, Solution
+from .trust import Twins
+
+
+class _Prepared:
+    """The work that depends on the samples' angles and on the setting, but not on the samples' values."""
+
+    def __init__(self, fitter: "Fitter", samples: Samples, used: Flags, setting: Setting) -> None:
+        self._fitter, self._samples, self._used, self._setting = fitter, samples, used, setting
+        self.design = fitter.design(samples, setting)
+        self.training = self.design if used.all() else fitter.design(samples[used], setting)
+        self.linear = LinearStart(self.training)
+
+    @cached_property
+    def twins(self) -> Twins:
+        return Twins(self.design, self._samples, self._used)
+
+    @cached_property
+    def gain_test(self) -> GainTest:
+        fitter = self._fitter
+        angles = angles_to_test(self._samples[self._used], fitter.symmetry, fitter.reciprocal)
+        return GainTest(fitter.basis, Illuminations(angles, self._setting), self._setting)
+
+
+def design_key(samples: Samples, used: Flags, setting: Setting, basis: Basis) -> tuple[Any, ...]:
+    """A hashable value that holds everything on which a `Design` depends. Fixed coefficients scale with k0."""
+    columns = tuple(column.tobytes() for column in (*samples.identity, used))
+    return columns, setting.key, setting.k0 if basis.fixed.any() else None
 
 
 class Fitter:
-    """Fits sheets of the form fixed + Σ value·basis. It reuses its design while the samples' angles stay the same.
+    """Fits the sheets of a `Basis`. It reuses its design while the angles and the setting stay the same.
 
-    `fixed` is in metres. `basis` is a sheet for each unknown, and the unknowns are k0 times metres.
+    Args:
+        basis: The family of sheets.
+        frequencies: How many frequencies the band has. Neighbours share their solutions, so a long band needs fewer
+            random starts at each.
+        symmetry: The cell's symmetry operations. With `reciprocal`, they decide which angles are tested for gain.
+        reciprocal: Whether the cell is reciprocal.
     """
 
-    def __init__(self, basis: Sheet, fixed: Sheet, frequencies: int = 1) -> None:
-        self._basis, self._fixed = basis, fixed
-        # Along a band a solution need be found only once, since neighbours hand theirs on.
+    def __init__(
+        self, basis: Basis, frequencies: int = 1, symmetry: Sequence[str] = (), reciprocal: bool = False
+    ) -> None:
+        self.basis, self.symmetry, self.reciprocal = basis, symmetry, reciprocal
         self._rounds = int(np.clip(16 // frequencies, 1, 8))
         self._key: Any = None
 
     @classmethod
-    def of(cls, unknowns: Unknowns, frequencies: int = 1) -> "Fitter":
-        return cls(Sheet(unknowns.basis.astype(complex)), Sheet(unknowns.fixed), frequencies)
+    def of(
+        cls, unknowns: Unknowns, frequencies: int = 1, symmetry: Sequence[str] = (), reciprocal: bool = False
+    ) -> "Fitter":
+        """A fitter of dipolar sheets with these unknowns."""
+        return cls(Basis.dipolar(unknowns), frequencies, symmetry, reciprocal)
 
     def design(self, samples: Samples, setting: Setting) -> Design:
-        return Design(samples, setting, self._basis, Sheet(setting.k0 * self._fixed.values, self._fixed.order))
+        return Design(samples, setting, self.basis)
 
     def prepare(self, samples: Samples, used: Flags, setting: Setting) -> tuple[Design, Complex, bool]:
-        """The design, the linear start, and whether that start sees all that the samples do."""
-        codes = (*samples.identity, used)
-        by_frequency = bool(setting.before or setting.after or self._fixed.values.any())
-        key = [column.tobytes() for column in codes], setting.front, setting.back, by_frequency and setting.k0
+        """Returns the design, the linear estimate, and whether that estimate determines as much as the samples do."""
+        key = design_key(samples, used, setting, self.basis)
         if key != self._key:
-            self._design = self.design(samples, setting)
-            self._training = self._design if used.all() else self.design(samples[used], setting)
-            self._linear, self._key = LinearStart(self._training), key
-        return self._design, *self._linear(self._training.pad(samples.value[used]))
+            self._prepared, self._key = _Prepared(self, samples, used, setting), key
+        return self._prepared.design, *self._prepared.linear(self._prepared.training.pad(samples.value[used]))
 
-    def fit(self, samples: Samples, used: Flags, setting: Setting, starts: Complex | None = None) -> list[Solution]:
-        """Every solution found, or those that `starts` lead to. None if the samples allow no fit at all."""
+    @property
+    def gain_test(self) -> GainTest:
+        """The test for the samples that were last given to `prepare`."""
+        return self._prepared.gain_test
+
+    def fit(
+        self, samples: Samples, used: Flags, setting: Setting, starts: Complex | None = None, checked: bool = True
+    ) -> list[Solution]:
+        """Returns every solution found, or those that `starts` lead to. The list is empty if there is no fit.
+
+        If only the misfits are needed, `checked=False` skips the test for gain and the search for twins.
+        """
         if not used.any():
             return []
         try:
             with np.errstate(all="ignore"):
                 design, start, enough = self.prepare(samples, used, setting)
-                problem = Problem(design, samples, used)
+                checks = (self.gain_test, self._prepared.twins) if checked else (None, None)
+                problem = Problem(design, samples, used, None, *checks)
                 solutions = problem.solve(start, enough, self._rounds) if starts is None else problem.settle(starts)
         except np.linalg.LinAlgError:
             return []

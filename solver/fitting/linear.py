@@ -1,4 +1,9 @@
-"""The start that needs no guess: where all of T and R is known, so are the fields, and the conditions are linear."""
+"""A linear least-squares initial estimate.
+
+Where all of T and R is known for an incident wave, the fields f on both sides are known. The transition conditions
+σ·(f_back − f_front) = −j·X·(f_back + f_front)/2 are then linear in the unknowns. Their least-squares solution
+minimizes an equation error, not the misfit of T and R, so it only starts the fit.
+"""
 
 import numpy as np
 
@@ -33,7 +38,7 @@ class LinearStart:
         self._needed = spectrum(design.generic_jacobian).rank
 
     def __call__(self, measured: Complex) -> tuple[Complex, bool]:
-        """The unknowns, and whether the complete illuminations see all that the samples can."""
+        """Returns the unknowns, and whether the complete illuminations determine as much as all the samples do."""
         d, at = self._design, self._lit_by
         if not at.size:
             return np.zeros(d.unknowns, complex), self._needed == 0

@@ -1,4 +1,7 @@
-"""The fit at one frequency: find every sheet that explains the samples, and say how well each is known."""
+"""The least-squares problem at one frequency: finds the sheets that fit the samples, and their uncertainty.
+
+It minimizes Σ weight²·|model − sample|² + Σ ridge²·|unknown|², where a weight is inversely proportional to `std`.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +11,8 @@ from ..arrays import Complex, Flags, Real
 from ..samples import Samples
 from .descent import Minima, descend
 from .design import Design
-from .trust import gain_beyond_doubt, spectrum
+from .passivity import GainTest
+from .trust import Noise, Twins, spectrum
 
 MOST_SOLUTIONS = 16
 _STARTS = 128  # in a round
@@ -18,23 +22,36 @@ _AS_LIKELY = 4.6  # a rise in Σ|misfit|²/variance: the other sheet is at least
 
 @dataclass(frozen=True)
 class Solution:
+    """One minimum of the misfit at one frequency."""
+
     values: Complex  # the unknowns, as k0·χ
-    std: Real  # NaN if there is no telling
-    hidden: Flags
-    model: Complex  # of every sample, held out or not
+    std: Real  # the RMS error of each unknown; NaN without `std` or spare samples
+    hidden: Flags  # the unknowns that the samples don't determine
+    model: Complex  # the prediction of every sample, held out or not
     residual: float
     held_out_error: float
-    excess: float  # the misfit over what `std` leads one to expect; NaN if there is no `std`
-    gain: float
+    excess: float  # the misfit divided by the misfit that `std` predicts; NaN if there is no `std`
+    gain: float  # the largest ratio of power out to power in, if noise can't explain it; otherwise 0
     converged: bool
-    searched: bool  # found from random starts, so a neighbouring frequency may know of other solutions
+    searched: bool  # it came from random starts, so a neighbouring frequency may have found other solutions
 
 
 class Problem:
-    """Samples at one frequency. Those where `used` is false have no weight, and only score the fit."""
+    """The samples at one frequency. Those where `used` is false have no weight, and only score the fit.
 
-    def __init__(self, design: Design, samples: Samples, used: Flags, ridge: Real | None = None) -> None:
-        self.design, self._used = design, used
+    Without `gain_test` a solution's gain is 0, and without `twins` every sample counts as independent.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        samples: Samples,
+        used: Flags,
+        ridge: Real | None = None,
+        gain_test: GainTest | None = None,
+        twins: Twins | None = None,
+    ) -> None:
+        self.design, self._used, self._gain_test, self._twins = design, used, gain_test, twins
         given = used & (samples.std > 0)
         # The weights are near 1, and `_variance` is that of a complex sample of weight 1.
         typical = float(np.median(samples.std[given])) if given.any() else np.nan
@@ -55,7 +72,7 @@ class Problem:
         return descend(self.misfit, starts, damping=1e-9)
 
     def solve(self, start: Complex, enough: bool, rounds: int) -> list[Solution]:
-        """From the linear start if that is `enough`, and else from some rounds of seeded random starts."""
+        """Descends from the linear estimate. If that is not `enough`, or fits poorly, adds seeded random starts."""
         minima = self.polish(start[None])
         if enough and minima.converged[0] and minima.cost[0] < _POOR_FIT**2 * self._used.sum():
             return [self.assess(minima.values[0], True, searched=False)]
@@ -86,14 +103,14 @@ class Problem:
         return [self.assess(v, bool(ok), searched) for v, ok in zip(kept.values, kept.converged, strict=True)]
 
     def distinct(self, minima: Minima) -> Minima:
-        """Those that fit as well as the best, each once."""
+        """The minima that fit as well as the best one, with duplicates removed."""
         values, cost, converged = minima
         best = float(cost.min())
         variance = np.nan_to_num(np.fmax(self._variance, best / max(self._used.sum() - self.design.unknowns, 1)))
         good = cost <= best + _AS_LIKELY * variance + 1e-16
         size = np.abs(values).max(axis=1, initial=0)
         settled = good & converged & (size < 1e6 * (1 + size[good].min()))
-        # Smallest first: of a family that the samples can't tell apart, that one invents the least.
+        # The smallest comes first. Among sheets that the samples can't tell apart, it assumes the least.
         left = np.flatnonzero(settled) if settled.any() else np.array([cost.argmin()])
         left = left[np.argsort(np.linalg.norm(values[left], axis=1), kind="stable")]
         kept: list[int] = []
@@ -108,25 +125,29 @@ class Problem:
         return Minima(values[kept], cost[kept], converged[kept])
 
     def assess(self, values: Complex, converged: bool, searched: bool) -> Solution:
+        """Scores a minimum, and estimates its uncertainty from the Jacobian there."""
         model, jacobian = (part[0] for part in self.design.predict(values[None]))
-        error = np.abs(model - self.measured) ** 2
-        jacobian = jacobian * self._weights[:, None]
+        residual, jacobian = (model - self.measured) * self._weights, jacobian * self._weights[:, None]
         found = spectrum(jacobian if self._ridge is None else np.concatenate([jacobian, self._ridge]), values)
-        # A sample that symmetry holds at zero is exact in a simulation, and says nothing about the noise in the rest.
-        informative = (np.abs(self.design.generic_jacobian).max(axis=1, initial=0) > 1e-12) & (self._weights > 0)
+        informative = self.design.informative & (self._weights > 0)
         spare = int(informative.sum()) - found.rank
-        scatter = float((error * self._weights**2)[informative].sum() / spare) if spare > 0 else np.nan
-        variance, freedom = (scatter, 2.0 * spare) if np.isnan(self._variance) else (self._variance, np.inf)
-        error, held_out = error[self.design.rows], ~self._used
+        scatter = float((np.abs(residual[informative]) ** 2).sum() / spare) if spare > 0 else np.nan
+        noise = Noise(scatter, spare, found.covariance)
+        if self._twins:
+            noise = self._twins.noise(self.measured, residual, jacobian, found, self._variance)
+        given = not np.isnan(self._variance)
+        if given:
+            noise = noise._replace(variance=self._variance)
+        error, held_out = np.abs(model - self.measured)[self.design.rows] ** 2, ~self._used
         return Solution(
             values=values,
-            std=np.where(found.hidden, np.inf, np.sqrt(variance * np.abs(found.covariance.diagonal()))),
+            std=np.where(found.hidden, np.inf, np.sqrt(noise.variance * np.abs(noise.covariance.diagonal()))),
             hidden=found.hidden,
             model=model[self.design.rows],
             residual=float(np.sqrt(error[self._used].mean())),
             held_out_error=float(np.sqrt(error[held_out].mean())) if held_out.any() else np.nan,
             excess=float(np.sqrt(scatter / self._variance)),
-            gain=gain_beyond_doubt(self.design, values, found, variance, freedom),
+            gain=self._gain_test(values, found.null, noise, given) if self._gain_test else 0.0,
             converged=converged,
             searched=searched,
         )

@@ -1,18 +1,21 @@
-"""How far a solution can be trusted: what the samples see of it, and whether it is passive."""
+"""The uncertainty of a solution: which unknowns the samples determine, and how large the noise is."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complex, Flags
+from ..arrays import Complex, Flags, Indices
+from ..samples import Samples
 from .design import Design
 
 _UNSEEN = 3e-7  # a direction this much weaker than the strongest is lost in the rounding of JᴴJ
-_FALSE_ALARM = 1e-7  # for each test of a lossless sheet; a band holds tens of thousands
+_TIED = 1e-5  # samples that are linearly dependent to this accuracy are twins; files round their angles
+_COPIES = 0.01  # twins whose variance is below this share of the noise are copies of one number
+_MOST_SHEETS = 200
 
 
 class Spectrum(NamedTuple):
-    """Of a Jacobian J: the pseudo-inverse of JᴴJ, and unit columns that span what J can't see."""
+    """For a Jacobian J: the pseudo-inverse of JᴴJ, and orthonormal columns that span the null space of J."""
 
     covariance: Complex
     null: Complex
@@ -28,7 +31,11 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(jacobian: Complex, values: Complex | None = None) -> Spectrum:
-    """Columns are scaled to one length first, so that a resonant component, to which T is insensitive, still counts."""
+    """Finds the rank and the covariance (JᴴJ)⁺ by an eigendecomposition of JᴴJ.
+
+    The columns of J are first scaled to unit length. T is insensitive to a resonant component, because that component
+    is huge, and the scaling keeps it from being taken for undetermined. `values` are the unknowns at which J was taken.
+    """
     gram = jacobian.conj().T @ jacobian
     length = np.sqrt(gram.diagonal().real)
     reach = length if values is None else length * (1 + np.abs(values) ** 2)
@@ -46,28 +53,76 @@ def spectrum(jacobian: Complex, values: Complex | None = None) -> Spectrum:
     return Spectrum(covariance, null)
 
 
-def gain_beyond_doubt(design: Design, values: Complex, found: Spectrum, variance: float, freedom: float) -> float:
-    """The largest power out over power in that exceeds 1 by more than its uncertainty; 0 if there is none.
+class Noise(NamedTuple):
+    """What the residual says of the noise, and how the noise carries over to the unknowns."""
 
-    `variance` scales the covariance, and is known with `freedom` degrees of freedom (infinite if it was given).
+    variance: float  # of a complex sample of weight 1; NaN without spare samples
+    spare: int  # the number of independent samples, less the number of unknowns that they determine
+    covariance: Complex  # of the unknowns, for unit variance
+
+
+class Twins:
+    """Finds the samples that reciprocity, symmetry or repetition ties to others.
+
+    R_TE_TM equals R_TM_TE at normal incidence, for example. A solver gives such twins the same error, so they fit
+    exactly and say nothing of the noise. Twins are found numerically: among the samples of T, or of R, that share |kt|,
+    they are the linear relations that hold for every sheet of the family. A singular value decomposition of the
+    predictions for random sheets gives the subspace that these relations leave.
     """
-    inverse, amplitudes = design.solve(values[None])
-    outside = design.to_outside[..., None] * amplitudes[0] + design.direct
-    gram = outside.conj().mT @ (design.carried[..., None] * outside)
-    first, second = gram[:, 0, 0].real, gram[:, 1, 1].real
-    if not ((first + second) / 2 + np.hypot((first - second) / 2, np.abs(gram[:, 0, 1])) > 1 + 1e-6).any():
-        return 0.0
 
-    from scipy.special import stdtrit  # slow to import, and a lossy sheet never gets here
+    def __init__(self, design: Design, samples: Samples, used: Flags) -> None:
+        chosen = np.flatnonzero(used & design.informative[design.rows])
+        rows = design.rows[chosen]
+        kt = np.abs(design.kt[rows // design.width]) + 1e3 * samples.coefficient[chosen]
+        order = np.argsort(kt, kind="stable")
+        groups = np.split(rows[order], np.flatnonzero(np.diff(kt[order]) > 1e-4) + 1)
+        count = min(max(map(len, groups)) + 2, _MOST_SHEETS)
+        sheets = np.random.default_rng(0).uniform((-2, 0.1), (2, 1), (count, design.unknowns, 2)) @ np.array([1, -1j])
+        predicted = np.nan_to_num(design.evaluate(sheets).T)
 
-    # The worst polarization may owe its gain to what the samples can't see, so TM and TE are tried too.
-    incident = np.concatenate([np.linalg.eigh(gram)[1][..., 1:], np.broadcast_to(np.eye(2), gram.shape)], axis=-1)
-    emitted = (outside @ incident).mT
-    gain = (design.carried[:, None] * np.abs(emitted) ** 2).sum(axis=-1)
-    left = (emitted.conj() * (design.carried * design.to_outside)[:, None]) @ inverse
-    slope = design.derivative(left, ((design.waves @ amplitudes + design.source) @ incident).mT)[0]
-    spread = np.sqrt(2 * np.nan_to_num(variance) * np.abs(np.vecdot(slope, slope @ found.covariance)))
-    # With few spare samples the variance is itself a guess; past 20 of them, doubt would excuse anything.
-    margin = min(-float(stdtrit(min(max(freedom, 1), 1e6), _FALSE_ALARM)), 20)
-    sure = (gain > 1 + 1e-6 + margin * spread) & (np.linalg.norm(slope @ found.null, axis=-1) < 1e-6)
-    return float(gain[sure].max(initial=0))
+        self._spans: list[tuple[Indices, Complex]] = []
+        self._copies = np.ones(design.size)  # how many samples share each one's information
+        for group in groups:
+            length = np.linalg.norm(predicted[group], axis=1, keepdims=True)
+            scaled = predicted[group] / np.maximum(length, 1e-300)
+            vectors, strengths, _ = np.linalg.svd(scaled, full_matrices=False)
+            rank = int((strengths > _TIED).sum())
+            if 0 < rank < min(len(group), count):
+                span = np.linalg.qr(length * vectors[:, :rank]).Q
+                self._spans.append((group, span))
+                self._copies[group] = 1 / np.maximum((np.abs(span) ** 2).sum(axis=1), 1 / len(group))
+        self._independent = len(rows) - sum(len(group) - span.shape[1] for group, span in self._spans)
+
+        self._rows = rows
+        identity = np.stack([column[chosen] for column in samples.identity], axis=1)
+        _, first, same = np.unique(identity, axis=0, return_index=True, return_inverse=True)
+        self._first_of_repeats = rows[first[same]]
+
+    def noise(self, measured: Complex, residual: Complex, jacobian: Complex, found: Spectrum, given: float) -> Noise:
+        """Estimates the noise from the padded samples and their weighted residual and Jacobian.
+
+        With n independent samples, the variance is Σ|residual|²/(n − rank), and the covariance is C = (JᴴJ)⁺. If the
+        twins are copies, a sample that stands m times has weight m in the fit but only one error. The covariance is
+        then C·Jᴴ·diag(m)·J·C (the sandwich estimator), and the variance is Σ|residual|²/(n − Σ m·leverage).
+        `given` is the variance that the data state, or NaN.
+        """
+        count, spare = len(self._rows), self._independent - found.rank
+        total = float(np.vdot(residual[self._rows], residual[self._rows]).real)
+        pooled = total / (count - found.rank) if count > found.rank else np.nan
+        if not self._spans:
+            return Noise(pooled, spare, found.covariance)
+
+        parts = [residual[group] - span @ (span.conj().T @ residual[group]) for group, span in self._spans]
+        between_twins = sum(float(np.vdot(part, part).real) for part in parts)
+        others = (total - between_twins) / spare if spare > 0 else np.nan
+        reference = others if spare > 0 else given
+        if between_twins / (count - self._independent) + 1e-26 < _COPIES * reference:
+            reach = jacobian @ found.covariance
+            leverage = np.vecdot(jacobian, reach).real
+            variance = total / max(count - float(self._copies @ leverage), spare) if spare > 0 else np.nan
+            return Noise(variance, spare, reach.conj().T @ (self._copies[:, None] * reach))
+        if spare > 0:
+            return Noise(max(pooled, others), spare, found.covariance)
+        # Repeats that differ are repeated measurements, and do show the noise.
+        repeats = int((measured[self._rows] != measured[self._first_of_repeats]).sum())
+        return Noise(total / repeats if repeats else np.nan, repeats, found.covariance)

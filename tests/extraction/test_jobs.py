@@ -192,7 +192,7 @@ def test_a_library_is_fitted_and_swept_cell_by_cell(job, tmp_path):
     for width, tolerance in ((1, 1e-12), (2, 1e-3)):
         expected = scatter(width * diagonal(BAND), BAND, 30, -90).T
         close(sweep["T"].sel(w=width * 1e-3, rotation=90).squeeze(), expected, tolerance)
-    assert warned(summary, "not converged at 10 of 42")
+    assert not warned(summary, "not converged")  # the frequencies that a cell lacks are no failure
 
 
 def test_renaming_a_file_changes_the_job_and_moving_the_folder_does_not(job, tmp_path, samples, monkeypatch):

@@ -13,8 +13,9 @@ from metasweep.solver import Medium, Scattering, scatter
 from metasweep.solver.components import tensor
 from metasweep.solver.incidence import Incidence
 from metasweep.solver.media import wavenumber
+from metasweep.solver.models.polynomial import polynomial_matrix
 from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import Sheet
+from metasweep.solver.sheet import MatrixSheet
 
 BAND = np.linspace(8e9, 12e9, 40)
 GLASS = "[media]\nback = { eps = 2.2 }\n"
@@ -34,7 +35,8 @@ def dispersive(_, f, theta, phi, direction="forward", **media):
     terms[:, 0, 0, 0], terms[:, 0, 1, 1] = lorentz(f, 4e-3, 10e9, 1e7), 2e-3
     terms[:, 3, 0, 0] = 0.8 * terms[:, 0, 0, 0]
     light = Incidence(wavenumber(f), np.array(float(theta)), np.array(float(phi)), direction=direction, **media)
-    return Scattering(*scatter_numpy(Sheet(terms, 2), light), direction)
+    sheet = MatrixSheet.from_sheet_matrix(light.k0[:, None, None] * polynomial_matrix(terms, light.kt, light.phi))
+    return Scattering(*scatter_numpy(sheet, light), direction)
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pytest
 from support import FREQUENCY, K0, close, random_complex
 
 from metasweep.solver import scatter
-from metasweep.solver.fitting.spatial import PolynomialFitter, as_polynomial
 from metasweep.solver.incidence import Incidence
+from metasweep.solver.models.polynomial import PolynomialTerms, as_polynomial, polynomial_matrix
 from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import Sheet
+from metasweep.solver.sheet import MatrixSheet, Sheet
 from metasweep.solver.symmetry import OPERATIONS, allowed
 
 
@@ -45,6 +45,13 @@ def test_ties_only_ever_make_components_equal_or_opposite(reciprocal):
         assert set(np.unique(np.abs(basis).sum(axis=0))) <= {0, 1}, symmetry
 
 
+def lit(sheet, light):
+    """T and R of a dipolar sheet, or of an array of a polynomial's coefficients."""
+    if not isinstance(sheet, Sheet):
+        sheet = MatrixSheet.from_sheet_matrix(polynomial_matrix(K0 * sheet, light.kt, light.phi))
+    return scatter_numpy(sheet, light)
+
+
 def seen_by_light(sheet, name):
     """T and R at one illumination and at its image under the operation, with the signs that the image gives TM, TE."""
     q = OPERATIONS[name]
@@ -53,32 +60,30 @@ def seen_by_light(sheet, name):
         np.array(K0), np.array(35.0), np.degrees(np.arctan2(y, x)), direction="forward" if q[2, 2] > 0 else "backward"
     )
     signs = np.diag([1, np.linalg.det(q[:2, :2])])
-    return scatter_numpy(sheet, Incidence(np.array(K0), np.array(35.0), np.degrees(0.4))), signs @ scatter_numpy(
-        sheet, image
-    ) @ signs
+    return lit(sheet, Incidence(np.array(K0), np.array(35.0), np.degrees(0.4))), signs @ lit(sheet, image) @ signs
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_an_allowed_sheet_scatters_alike_from_both_images(name):
     rng, unknowns = np.random.default_rng(0), allowed([name], reciprocal=False)
     close(*seen_by_light(Sheet(np.tensordot(random_complex(rng, len(unknowns.names)), unknowns.basis, 1) / K0), name))
-    basis = PolynomialFitter(unknowns, [name], False, 4).basis
-    close(*seen_by_light(Sheet(np.tensordot(random_complex(rng, len(basis)), basis, 1) / K0, 4), name), 1e-10)
+    basis = PolynomialTerms(unknowns, [name], False, 4).basis.terms
+    close(*seen_by_light(np.tensordot(random_complex(rng, len(basis)), basis, 1) / K0, name), 1e-10)
 
 
 def test_a_reciprocal_polynomial_scatters_reciprocally():
-    basis = PolynomialFitter(allowed(), [], True, 4).basis
-    sheet = Sheet(np.tensordot(random_complex(np.random.default_rng(1), len(basis)), basis, 1) / K0, 4)
+    basis = PolynomialTerms(allowed(), [], True, 4).basis.terms
+    sheet = np.tensordot(random_complex(np.random.default_rng(1), len(basis)), basis, 1) / K0
     there, back = (
         Incidence(np.array(K0), np.array(t), np.array(20.0), direction=d)
         for t, d in ((30.0, "forward"), (-30.0, "backward"))
     )
-    close(scatter_numpy(sheet, there)[0], scatter_numpy(sheet, back)[0].T)
+    close(lit(sheet, there)[0], lit(sheet, back)[0].T)
 
 
 def test_a_dipolar_sheet_is_a_polynomial():
     chi = random_complex(np.random.default_rng(2), 6, 6) / K0
-    T, _ = scatter_numpy(Sheet(as_polynomial(chi, 2), 2), Incidence(np.array(K0), np.array(50.0), np.array(110.0)))
+    T, _ = lit(as_polynomial(chi, 2), Incidence(np.array(K0), np.array(50.0), np.array(110.0)))
     close(T, scatter(chi, FREQUENCY, 50, 110).T)
 
 

@@ -1,52 +1,47 @@
 """What a fit's flags mean, in plain words, with what to do about each."""
 
-from collections.abc import Callable, Iterable
-from itertools import compress
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from ....solver.arrays import Flags, Real
+from ....solver.fitting.band import BandFit
 from ....solver.fitting.branch import runs_backward_in_time
+from ....solver.fitting.model_fitter import FrequencyFit, ModelFitter
 from ....solver.fitting.planning import revealing_samples
-from ....solver.fitting.spatial import CHOICES
 from ....solver.fitting.trust import spectrum
 from ....solver.media import wavenumber
 from ...core.units import format_value
 from ...stores.ledger import Record
-from .band import Fitted
-from .fitting import Fitters
-from .library import Cell, sample_name
+from .library import sample_name
 
 _LARGE_MISFIT = 0.03
 _EXCESS = 2.0  # a misfit this many times what `std` allows is not noise
 _CONVENTION = 'set time_convention = "exp(-iwt)" under [[data]]'
 
 
-def findings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, axis: Real) -> Record:
-    """One cell's counts, sums and warnings, for `summary.summarize`."""
+def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: Real) -> Record:
+    """One cell's counts, sums and warnings, for `summary.summarize`. `axis` holds the store's frequencies."""
 
-    def squares(name: str, pick: Callable[[Fitted], Any]) -> list[float]:
-        pairs = [
-            (getattr(pick(each), name), np.count_nonzero(each.band.used == (name == "residual"))) for each in fitted
-        ]
-        return [sum(error**2 * count for error, count in pairs if count), int(sum(count for _, count in pairs))]
+    def squares(errors: Real, rows: Flags) -> list[float]:
+        counts = np.add.reduceat(rows.astype(int), fit.band.edges[:-1]) * np.isfinite(errors)
+        return [float(np.nansum(errors**2 * counts)), int(counts.sum())]
 
-    sums = {name: squares(name, lambda each: each.model) for name in ("residual", "held_out_error")}
-    sums["dipolar"] = squares("held_out_error" if sums["held_out_error"][1] else "residual", lambda each: each.dipolar)
-    spreads = [np.abs(each.dipolar.std[np.isfinite(each.dipolar.std)]).max(initial=-1) for each in fitted]
-    known = [spread for spread in spreads if spread >= 0]
-    flags = [each.flags for each in fitted]
+    used = fit.band.used
+    sums = {"residual": squares(fit.residual, used), "held_out_error": squares(fit.held_out_error, ~used)}
+    residual, held_out = fit.misfits(fit.dipolar)
+    sums["dipolar"] = squares(held_out, ~used) if sums["held_out_error"][1] else squares(residual, used)
+    stds = [each.solutions[0].std for each in fit.fits if each.solutions]
+    known = [std[np.isfinite(std)].max() for std in stds if np.isfinite(std).any()]
     return {
-        "cell": cell.label,
-        "frequencies": len(cell.band.edges) - 1,
-        "counts": {
-            name: sum(each[name] for each in flags) for name in ("converged", "identifiable", "ambiguous", "passive")
-        },
+        **fit.model.figures,
+        "cell": label,
+        "frequencies": len(fit.fits),
+        "counts": {name: int(values.sum()) for name, values in fit.flags.items()},
         "sums": sums,
         "spread": float(np.median(known)) if known else None,
-        "order": CHOICES[choice][0],
-        "warnings": _warnings(cell, fitted, choice, fitters, axis),
+        "gain": float(fit.model.gain.max()),
+        "warnings": _warnings(fit, fitter, axis),
     }
 
 
@@ -61,76 +56,76 @@ def _where(frequencies: Iterable[float], axis: Real) -> str:
     return f"at {len(rows):,} of {len(axis):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
 
 
-def _warnings(cell: Cell, fitted: list[Fitted], choice: int, fitters: Fitters, axis: Real) -> dict[str, str]:
-    def where(flagged: list[Fitted]) -> str:
+def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> dict[str, str]:
+    def where(flagged: Iterable[FrequencyFit]) -> str:
         return _where((each.frequency for each in flagged), axis)
 
-    good = {each.frequency for each in fitted if each.converged}
-    found = {}
-    if failed := set(cell.band.samples.frequency.tolist()) - good:
+    def chosen(mask: Flags) -> list[FrequencyFit]:
+        return [fit.fits[i] for i in np.flatnonzero(mask).tolist()]
+
+    model, fitted, found = fit.model, [each for each in fit.fits if each.solutions], {}
+    if flagged := chosen(~model.converged):
         found["converged"] = (
-            f"The fit did not converge {_where(failed, axis)}; check the samples there, and that not all are held out."
+            f"The fit did not converge {where(flagged)}; check the samples there, and that not all are held out."
         )
-    if flagged := [each for each in fitted if each.dipolar.hidden.any()]:
-        found["identifiable"] = f"Not identifiable {where(flagged)}: {_hidden(flagged, fitters)}"
-    if flagged := [each for each in fitted if len(each.solutions) > 1]:
+    if flagged := chosen(model.converged & ~fit.dipolar.converged):
+        found["chi"] = (
+            f"The dipolar fit did not converge {where(flagged)}, so don't rely on `chi` there. The model that a sweep "
+            "uses did converge."
+        )
+    if flagged := [each for each in fitted if each.solutions[0].hidden.any()]:
+        found["identifiable"] = f"Not identifiable {where(flagged)}: {_hidden(flagged, fitter)}"
+    if flagged := chosen(fit.flags["ambiguous"]):
         found["ambiguous"] = (
             f"The fit is ambiguous {where(flagged)}: up to {max(len(each.solutions) for each in flagged)} different "
             "χ fit equally well. `chi` follows one continuous branch, a passive one if there is one, and `solutions` "
             "holds them all. To settle it, give all of T and R at the angles that you have."
         )
-    if flagged := [each for each in fitted if np.isnan(each.dipolar.std).any()]:
+    if flagged := [each for each in fitted if np.isnan(each.solutions[0].std).any()]:
         found["std"] = (
-            f"chi_std is unknown {where(flagged)}: with no more samples than unknowns any data fit exactly. "
-            "Add samples, or a std column."
+            f"chi_std is unknown {where(flagged)}: with no more independent samples than unknowns any data fit "
+            "exactly. Add samples, or a std column."
         )
     if fitted and (doubtful := _vague(fitted)).any():
-        flagged = list(compress(fitted, map(np.any, doubtful)))
-        vague = np.array(fitters.options.unknowns.names)[doubtful.any(axis=0)]
+        flagged = [each for each, row in zip(fitted, doubtful, strict=True) if row.any()]
+        vague = np.array(fit.setup.unknowns.names)[doubtful.any(axis=0)]
         found["vague"] = (
             f"The data barely see {', '.join(vague)} {where(flagged)}: chi_std is as large as any value would be. "
             "Add wider angles (see `metasweep plan`), or narrow the unknowns."
         )
-    if flagged := [each for each in fitted if each.model.gain]:
+    if flagged := chosen(model.gain > 0):
         found["passive"] = (
-            f"The fitted sheet is not passive {where(flagged)}: at the angles sampled it gives out up to "
-            f"{max(each.model.gain for each in flagged):.4g} times the power that it takes, beyond its uncertainty. "
-            + _cause_of_gain(flagged)
+            f"The fitted sheet is not passive {where(flagged)}: within the range of angles fitted it gives out up to "
+            f"{model.gain.max():.4g} times the power that it takes. " + _cause_of_gain(fit, flagged)
         )
-    if len(smooth := [each for each in fitted if each.converged and len(each.solutions) == 1]) > 4:
+    if len(smooth := chosen(fit.dipolar.converged & ~fit.flags["ambiguous"])) > 4:
         k0 = wavenumber(np.median([each.frequency for each in smooth]))
-        if runs_backward_in_time(k0 * np.array([each.chis[0] for each in smooth])):
+        if runs_backward_in_time(k0 * np.array([fit.chis(each)[0] for each in smooth])):
             found["convention"] = (
                 "χ circles the wrong way as the frequency rises, as it does when the data follow the other time "
                 f"convention. If they come from an optics code or Lumerical, {_CONVENTION}."
             )
-    order = CHOICES[choice][0]
-    if flagged := [each for each in fitted if _fits_poorly(each)]:
-        advice = "Check" if fitters.choices else 'Try spatial_order = "auto" under [extract], and check'
+    if (poor := _fits_poorly(fit)).any():
+        advice = "Check" if fitter.models != ("dipolar",) else 'Try spatial_order = "auto" under [extract], and check'
         found["misfit"] = (
-            f"{f'A sheet of order {order}' if order else 'A dipolar sheet'} doesn't describe these data "
-            f"{where(flagged)}: the RMS misfit of T and R reaches {max(map(_misfit, flagged)):.2g}, and chi_std "
+            f"{model.title} doesn't describe these data {where(chosen(poor))}: the RMS misfit of T and R reaches "
+            f"{np.fmax(fit.residual, fit.held_out_error)[poor].max():.2g}, and chi_std "
             f"doesn't cover a wrong model. {advice} the symmetry, the media and the reference planes."
             + " If that is just the data's noise, give std."
-            * bool(np.isnan(flagged[0].model.excess))
+            * bool(np.isnan(model.excess[poor][0]))
         )
-    if flagged := [each for each in fitted if each.polynomial and each.polynomial.dropped.any()]:
-        names = np.array(fitters.polynomial[order].names)
-        terms = names[np.any([each.polynomial.dropped for each in flagged if each.polynomial], axis=0)]
-        found["dropped"] = (
-            f"The angles don't determine {len(terms)} of the polynomial's {len(names)} terms {where(flagged)}, so "
-            f"they are dropped: {'; '.join(terms[:12])}{'; …' if len(terms) > 12 else ''}. More θ and φ would."
-        )
+    for note in model.notes:
+        found[note.kind] = note.text.replace("{where}", _where(note.frequencies, axis) if note.frequencies else "")
     return found
 
 
-def _hidden(flagged: list[Fitted], fitters: Fitters) -> str:
-    unknowns, names = fitters.options.unknowns, np.array(fitters.options.unknowns.names)
-    worst = max(flagged, key=lambda each: each.dipolar.hidden.sum())
-    hidden = names[np.any([each.dipolar.hidden for each in flagged], axis=0)]
-    setting = fitters.options.setting(worst.frequency)
-    design = fitters.dipolar.design(worst.band.samples[worst.band.used], setting)
-    null = spectrum(design.predict(worst.dipolar.values[None])[1][0], worst.dipolar.values).null
+def _hidden(flagged: list[FrequencyFit], fitter: ModelFitter) -> str:
+    unknowns, names = fitter.setup.unknowns, np.array(fitter.setup.unknowns.names)
+    worst = max(flagged, key=lambda each: each.solutions[0].hidden.sum())
+    hidden = names[np.any([each.solutions[0].hidden for each in flagged], axis=0)]
+    setting, values = fitter.setup.setting(worst.frequency), worst.solutions[0].values
+    design = fitter.dipolar.design(worst.band.samples[worst.band.used], setting)
+    null = spectrum(design.predict(values[None])[1][0], values).null
     samples, never = revealing_samples(unknowns, setting, null)
     text = f"the data can't see {', '.join(hidden)}, stored as NaN."
     if len(samples):
@@ -141,8 +136,8 @@ def _hidden(flagged: list[Fitted], fitters: Fitters) -> str:
     return text + " Or narrow the unknowns with symmetry, components or fixed."
 
 
-def _cause_of_gain(flagged: list[Fitted]) -> str:
-    chis = np.array([each.chis[0] for each in flagged])
+def _cause_of_gain(fit: BandFit, flagged: list[FrequencyFit]) -> str:
+    chis = np.array([fit.chis(each)[0] for each in flagged if each.solutions]).reshape(-1, 6, 6)
     loss = np.linalg.eigvalsh(0.5j * (chis - chis.conj().mT))  # all positive for a passive sheet
     if -loss[loss < 0].sum() > 10 * loss[loss > 0].sum():
         return (
@@ -152,20 +147,18 @@ def _cause_of_gain(flagged: list[Fitted]) -> str:
     return "Check the media, the reference planes and the time convention; a model that fits poorly can show gain too."
 
 
-def _vague(fitted: list[Fitted]) -> Flags:
+def _vague(fitted: list[FrequencyFit]) -> Flags:
     """Unknowns whose uncertainty would move the T of a simple sheet, 2/(2 + j·k0·χ), by about a half."""
-    std, values = np.array([each.dipolar.std for each in fitted]), np.array([each.dipolar.values for each in fitted])
+    std, values = (
+        np.array([each.solutions[0].std for each in fitted]),
+        np.array([each.solutions[0].values for each in fitted]),
+    )
     return np.asarray(np.isfinite(std) & (std > (4 + np.abs(values) ** 2) / 4))
 
 
-def _misfit(each: Fitted) -> float:
-    return float(np.fmax(each.model.residual, each.model.held_out_error))
-
-
-def _fits_poorly(each: Fitted) -> bool:
-    model = each.model
-    if np.isnan(model.excess):
-        return _misfit(each) > _LARGE_MISFIT
-    spare = max(int(each.band.used.sum()) - len(each.dipolar.values), 1)
-    beyond_noise = bool(model.excess > _EXCESS + 3 / np.sqrt(spare))
-    return beyond_noise or model.held_out_error > max(_LARGE_MISFIT, 5 * model.residual)
+def _fits_poorly(fit: BandFit) -> Flags:
+    residual, held_out, excess = fit.residual, fit.held_out_error, fit.model.excess
+    spare = np.add.reduceat(fit.band.used.astype(int), fit.band.edges[:-1]) - len(fit.setup.unknowns.names)
+    beyond_noise = excess > _EXCESS + 3 / np.sqrt(np.maximum(spare, 1))
+    with_std = beyond_noise | (held_out > np.maximum(_LARGE_MISFIT, 5 * residual))
+    return np.where(np.isnan(excess), np.fmax(residual, held_out) > _LARGE_MISFIT, with_std)

@@ -1,15 +1,17 @@
-"""An extraction job: its samples, its two stages and its summary."""
+"""An extraction job: its samples, its stages and its summary."""
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
-from ....solver.fitting.dipolar import Fitter
-from ....solver.fitting.spatial import folds
+from ....solver.fitting.model_fitter import ModelFitter
+from ....solver.media import C0
+from ....solver.samples import Band
 from ...core.axes import Axis
+from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
+from ...data.fit_options import parse_options
 from ...data.sources import read_data
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
@@ -17,13 +19,12 @@ from ...jobs.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout
 from ...stores.ledger import Record
-from .assembling import AssembleTask
-from .fitting import FitTask
-from .layout import RESERVED, extraction_layout
-from .library import Band, disagreements, split_cells
-from .options import held_out, parse_options, tangential
+from .hold_out import held_out, tangential
+from .layout import extraction_layout
+from .library import disagreements, split_cells
 from .sections import ExtractionSections
 from .summary import summarize
+from .tasks import AssembleTask, CellTasks, FitTask, WindowTask
 
 _TASK_SECONDS = 0.5
 _TASK_SAMPLES = 50_000  # they travel through the scheduler
@@ -37,21 +38,19 @@ class ExtractionJob(Job):
         super().__init__(file)
         section, values = file.sections_as(ExtractionSections).extract, Values.of(file, sweeps=False)
         self.options = options = parse_options(file, section, values)
-        data = read_data(file, options.media)
+        data = read_data(file, options.media, corrected=not file.uncorrected)
         samples = data.samples.sorted()
         values.require_band(samples.frequency.min(), samples.frequency.max())
         if options.media.grounded and (samples.direction == 1).any():
             (file.root / "media" / "back").fail(
                 "is a conductor, but the data have light from the back; remove one of them"
             )
-        for name in RESERVED & samples.parameters.keys():
-            (file.root / "data").fail(
-                f"the parameter {name} has the name of an array in the store; select one value of it"
-            )
         used = ~held_out(section.hold_out, samples, options.media, file.root / "extract" / "hold_out")
 
         self.inputs, self._reports = [*data.files, *values.files], data.reports
         self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
+        self.warnings += _missing_units(file, C0 / samples.frequency.min())
+        self.corrections = [*data.corrections, *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
             self.warnings.append(
                 "Only some samples have a std; the others are given the median of those at their frequency."
@@ -59,50 +58,59 @@ class ExtractionJob(Job):
         # A file's name may give its angles or its cell, so renaming it changes the job.
         top = file.root.path.parent
         names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
-        self.fingerprint = file.fingerprint(self.inputs, names)
+        self.fingerprint = file.fingerprint(self.inputs, names, self.corrections)
         self._library, self._cells = split_cells(samples, used, data.parameter_units)
-        if options.spatial_order == "auto" and not folds(samples[used]):
-            self.warnings.append('spatial_order = "auto" needs three values of θ to fit, so the sheet stays dipolar.')
         self._frequencies = np.unique(samples.frequency)
         self._samples = f"{int(used.sum()):,} to fit, {int((~used).sum()):,} held out"
 
         frequency = Axis("frequency", "Hz", tuple(self._frequencies.tolist()), len(self._frequencies))
-        most = max(int(np.diff(cell.band.edges).max()) for cell in self._cells)
+        fitter, bands = options.fitter(frequency.length), [cell.band for cell in self._cells]
+        self.warnings += fitter.warnings(bands)
         kt_max = float(np.abs(tangential(samples, options.media))[used].max())
-        self._layout = extraction_layout(options, self._library, frequency, most, kt_max)
-        per_frequency = sum(
-            math.prod(v.chunks[len(self._library) + 1 :]) * np.dtype(v.dtype).itemsize
-            for v in self._layout.variables.values()
-        )
-        self.nbytes = 2 * per_frequency * frequency.length * len(self._cells)  # twice, for the first stage's files
-        self._cut_into_tasks(most)
+        self._layout = extraction_layout(options, fitter, self._library, frequency, bands, kt_max)
+        for name in self._layout.variables.keys() & samples.parameters.keys():
+            (file.root / "data").fail(f"the parameter {name} has the name of an array in the store; rename it")
+        self.nbytes = 2 * len(self._cells) * self._bytes_of_a_cell()  # twice, for the work files
+        self._cut_into_tasks(fitter)
 
-    def _cut_into_tasks(self, most: int) -> None:
+    def _bytes_of_a_cell(self) -> int:
+        total = 0
+        for variable in self._layout.variables.values():
+            pairs = zip(variable.dims, variable.chunks, strict=True)
+            count = math.prod(len(self._frequencies) if dim == "frequency" else size for dim, size in pairs)
+            total += count * np.dtype(variable.dtype).itemsize
+        return total
+
+    def _cut_into_tasks(self, fitter: ModelFitter) -> None:
         frequency, first = next(pair for cell in self._cells for pair in cell.band.frequencies() if pair[1].used.any())
         with np.errstate(all="ignore"):
-            direct = Fitter.of(self.options.unknowns).prepare(
-                first.samples, first.used, self.options.setting(frequency)
-            )[2]
-        each = (0.002 if direct else 0.15) + {0: 0, 2: 0.01, 4: 0.02, "auto": 0.15}[self.options.spatial_order]
+            direct = fitter.dipolar.prepare(first.samples, first.used, self.options.setting(frequency))[2]
+        # Stores record how many tasks they have, so a change to these numbers keeps older stores from being repaired.
+        each = (0.002 if direct else 0.15) + fitter.seconds
+        most = max(cell.band.most_samples for cell in self._cells)
         step = max(1, min(int(_TASK_SECONDS / each), _TASK_SAMPLES // most))
         self._blocks: list[Band] = []
-        self._tasks_of: list[range] = []
+        self._windows: list[tuple[int, Band]] = []
+        self._cell_tasks: list[CellTasks] = []
         self.seconds = 0.0
         for cell in self._cells:
-            edges, before = cell.band.edges, len(self._blocks)
-            self._blocks += [cell.band[start:stop] for start, stop in pairwise([*edges[:-1:step], edges[-1]])]
-            self._tasks_of.append(range(before, len(self._blocks)))
-            self.seconds += each * (len(edges) - 1)
+            band, blocks, windows = cell.band, len(self._blocks), len(self._windows)
+            self._blocks += [band.part(start, start + step) for start in range(0, len(band.frequency), step)]
+            self._windows += enumerate(band.part(window.start, window.stop) for window in fitter.windows(band))
+            ranges = range(blocks, len(self._blocks)), range(windows, len(self._windows))
+            self._cell_tasks.append(CellTasks(cell.index, cell.label, *ranges))
+            self.seconds += each * len(band.frequency) + fitter.window_seconds(band)
 
     def describe(self) -> dict[str, str]:
-        names = self.options.unknowns.names
+        names, tasks = self.options.unknowns.names, len(self._blocks) + len(self._windows)
         return {
             **self._reports,
             **{axis.name: str(axis) for axis in self._layout.axes[: len(self._library) + 1]},
             "samples": self._samples,
             "unknowns": f"{len(names)}: {', '.join(names)}",
+            "model": self.options.model,
             "spatial order": str(self.options.spatial_order),
-            "tasks": f"{counted(len(self._blocks), 'task')} to fit, and {len(self._cells):,} to join the band",
+            "tasks": f"{counted(tasks, 'task')} to fit, and {len(self._cells):,} to join the band",
             "size": f"about {format_bytes(self.nbytes)}",
         }
 
@@ -110,16 +118,23 @@ class ExtractionJob(Job):
         return self._layout
 
     def stages(self) -> list[Stage]:
-        cells = self._cells
-        assemble = AssembleTask(self.options, self._frequencies, dict(self._layout.variables))
-        return [
-            Stage(
-                "fit", len(self._blocks), FitTask(self.options, len(self._frequencies)), lambda i: (i, self._blocks[i])
-            ),
-            Stage(
-                "assemble", len(self._cells), assemble, lambda i: (cells[i].index, cells[i].label, self._tasks_of[i])
-            ),
+        options, count = self.options, len(self._frequencies)
+        assemble = AssembleTask(options, self._frequencies, dict(self._layout.variables))
+        stages = [
+            Stage("fit", len(self._blocks), FitTask(options, count), lambda i: (i, self._blocks[i])),
+            Stage("model", len(self._windows), WindowTask(options, count), lambda i: (i, *self._windows[i])),
+            Stage("assemble", len(self._cell_tasks), assemble, self._cell_tasks.__getitem__),
         ]
+        return [stage for stage in stages if stage.count]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        return summarize(records, self.options.spatial_order == "auto")
+        return summarize(records, self.options.fitter())
+
+
+def _missing_units(file: JobFile, wavelength: float) -> list[str]:
+    """Warns of the lengths in [extract] that were probably meant to have a unit."""
+    section, place = file.sections_as(ExtractionSections).extract, file.root / "extract"
+    lengths = [(place / "period", section.period)] if section.period is not None else []
+    if section.normalized_at is None:
+        lengths += [(place / "fixed" / name, value) for name, value in (section.fixed or {}).items()]
+    return [f"{where}: {text}" for where, value in lengths if (text := missing_unit(value, "length", wavelength))]

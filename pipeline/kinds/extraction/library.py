@@ -1,39 +1,18 @@
-"""Groups the samples into cells, one for each combination of geometry parameters, and those by frequency."""
+"""Groups the samples into cells, one for each combination of geometry parameters."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ....solver.arrays import Flags, Indices, Real
+from ....solver.arrays import Flags, Real
 from ....solver.incidence import DIRECTIONS
 from ....solver.polarization import POLARIZATIONS
-from ....solver.samples import COEFFICIENTS, Samples
+from ....solver.samples import COEFFICIENTS, Band, Samples
 from ...core.axes import Axis
 from ...core.units import counted, format_value
 
 _WIDE = 0.05  # repeats further apart than this disagree, unless their `std` allows it
-
-
-@dataclass(frozen=True)
-class Band:
-    """Sorted samples of one cell, at one or more frequencies."""
-
-    samples: Samples
-    used: Flags
-
-    @cached_property
-    def edges(self) -> Indices:
-        return np.concatenate([[0], np.flatnonzero(np.diff(self.samples.frequency)) + 1, [len(self.samples)]])
-
-    def __getitem__(self, rows: slice) -> "Band":
-        return Band(self.samples[rows], self.used[rows])
-
-    def frequencies(self) -> Iterator[tuple[float, "Band"]]:
-        for start, stop in pairwise(self.edges.tolist()):
-            yield float(self.samples.frequency[start]), self[start:stop]
 
 
 @dataclass(frozen=True)

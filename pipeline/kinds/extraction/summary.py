@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ....solver.fitting.model_fitter import ModelFitter
 from ...core.units import counted
 from ...stores.ledger import Record
 
 
-def summarize(records: Iterable[Record], automatic: bool) -> tuple[dict[str, str], list[str]]:
+def summarize(records: Iterable[Record], fitter: ModelFitter) -> tuple[dict[str, str], list[str]]:
     cells = [{key: value for key, value in record.items() if key != "files"} for record in records]
     total = sum(cell["frequencies"] for cell in cells)
 
@@ -23,10 +24,7 @@ def summarize(records: Iterable[Record], automatic: bool) -> tuple[dict[str, str
     facts["held-out error"] = (
         f"{rms('held_out_error')} RMS" if rms("held_out_error") else "not scored: there is no hold_out"
     )
-    orders = sorted({cell["order"] for cell in cells})
-    if automatic or orders != [0]:
-        facts["spatial order"] = " or ".join(map(str, orders)) + (", by cross-validation" if automatic else "")
-        facts["spatial order"] += f" (dipolar: {rms('dipolar')} RMS)" if orders != [0] else ""
+    facts |= fitter.facts(cells, float(rms("dipolar") or "nan"))
     if spreads := [cell["spread"] for cell in cells if cell["spread"] is not None]:
         facts["uncertainty"] = f"typically {np.median(spreads):.2g} in k0·χ, for the least certain component"
     for flag in cells[0]["counts"]:

@@ -1,143 +1,270 @@
-"""A sheet taken from an extraction store, at its own frequencies or between them."""
+"""A sheet that a sweep takes from an extraction's store."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ....solver.arrays import Complex, Real
-from ....solver.fitting.branch import bounded, interpolation_weights, unbounded
-from ....solver.media import wavenumber
-from ....solver.sheet import Sheet, monomials
+from ....solver.arrays import Flags, Real
+from ....solver.fitting.flags import FLAGS
+from ....solver.fitting.model_fitter import FitSetup
+from ....solver.incidence import Incidence
+from ....solver.models import MODELS
+from ....solver.models.interface import SheetModel
+from ....solver.sheet import MatrixSheet, Sheet
+from ....solver.symmetry import allowed
 from ...core.axes import Axis
 from ...core.errors import InputError, RunError
+from ...core.units import format_value
+from ...data.fit_options import setting_at
 from ...jobs.document import Place
 from ...jobs.laws import Point, Surroundings
 from ...jobs.values import Values
 from ...stores.attributes import read_attributes
-from ...stores.folder import open_folder
-from ...stores.reading import open_store
+from ...stores.folder import Folder
+from ...stores.memory import MemoryFolder
+from ...stores.reader import StoreReader
 
-_SAME = 1e-12  # frequencies this close are one, whether they came from a wavelength or not
-_FLAGS = {"identifiable": False, "ambiguous": True, "passive": False}  # and the value that is a warning
+Index = tuple[int, ...]
+
+_CACHE_BYTES, _FEWEST_CACHED = 1 << 29, 64  # how many cells a process keeps: by the store's size, but at least so many
+_NAN = complex(np.nan, np.nan)
+
+
+class _CellArrays(Mapping[str, NDArray[Any]]):
+    """The arrays of one cell of a store. Each is read when it is first asked for."""
+
+    def __init__(self, reader: StoreReader, index: Index) -> None:
+        self._reader, self._index = reader, index
+        self._read: dict[str, NDArray[Any]] = {}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._read:
+            if name not in self._reader:
+                raise KeyError(name)
+            is_axis = self._reader.dims(name) == (name,)
+            self._read[name] = self._reader.read(name, () if is_axis else self._index)
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._reader.variables)
+
+    def __len__(self) -> int:
+        return len(self._reader.variables)
+
+
+class StoredFit:
+    """A finished extraction, whose every chunk has been checked.
+
+    A worker reads the cells that it needs, and keeps them only as long as this object lives, which is one run. So a
+    later run never sees values from before a repair or a replacement.
+
+    Attributes:
+        library: The axes of the library's parameters.
+        frequency: The frequencies from the first to the last at which any cell has a fit.
+        fitted: Whether there is a fit, over the library's axes and all frequencies.
+        flag_warning: What a sweep must be told of the fit's flags. It is empty if they are all good.
+    """
+
+    def __init__(self, reader: StoreReader) -> None:
+        self._reader, attributes = reader, reader.attributes
+        self.location, self.fingerprint, self.kt_max = reader.location, attributes["fingerprint"], attributes["kt_max"]
+        self.media = Surroundings.model_validate(attributes["media"])
+        self.library = tuple(self._axis(dim) for dim in reader.dims("residual")[:-1])
+        reader.check_layout()
+        for name in reader.variables:
+            for first in np.ndindex(reader.shape(name)[: min(len(self.library), 1)]):
+                reader.read(name, first)
+
+        self.fitted = np.isfinite(reader.read("residual"))
+        inside = np.flatnonzero(self.fitted.reshape(-1, self.fitted.shape[-1]).any(axis=0))
+        self.frequency = self._axis("frequency", slice(inside[0], inside[-1] + 1) if inside.size else slice(None))
+        self.flag_warning = self._flag_warning()
+        # A store that names no model holds the arrays of just one, besides the dipolar χ.
+        own = [name for name, model in MODELS.items() if all(array in reader for array in model.stored)]
+        self._models = reader.array_attributes("model")["codes"] if self._names_models else own[-1:]
+        for name in set(self._models) - MODELS.keys():
+            raise InputError(f'{self.location} holds a model, "{name}", that this release lacks; upgrade metasweep')
+        self.has_error = any(MODELS[name].has_error_bound for name in self._models)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "cell"}
+
+    @property
+    def _names_models(self) -> bool:
+        return "model" in self._reader.variables
+
+    def _axis(self, name: str, part: slice = slice(None)) -> Axis:
+        values = self._reader.coordinates(name, part)
+        return Axis(name, self._reader.unit(name), tuple(values.tolist()), len(values))
+
+    def _flag_warning(self) -> str:
+        # Where a cell has no samples, nothing was fitted, and so nothing failed.
+        sampled = self.fitted | np.isfinite(self._reader.read("sample_theta")[..., 0])
+        counts = {}
+        for flag in FLAGS:
+            judged = sampled if flag.name == "converged" else self.fitted
+            counts[flag.fault] = int(((self._reader.read(flag.name) == flag.bad) & judged).sum())
+        doubts = [f"{fault} at {count:,} of {sampled.sum():,} frequencies" for fault, count in counts.items() if count]
+        if not doubts and not self._reader.attributes["warnings"]:
+            return ""
+        text = f"is flagged: {'; '.join(doubts)}" if doubts else "came with warnings"
+        if (sampled & ~self.fitted).any():
+            text += ". Where it has no fit, it is interpolated from the neighbouring frequencies"
+        if counts["not identifiable"]:
+            text += ". The components that its data don't determine have arbitrary values"
+        where = "Its `warnings` say" if isinstance(self._reader.folder, MemoryFolder) else "`metasweep info` on it says"
+        return f"The fit in {self.location} {text}. {where} more."
+
+    @cached_property
+    def _setup(self) -> FitSetup:
+        attributes = self._reader.attributes
+        symmetry = attributes["symmetry"] if "symmetry" in attributes else _symmetry_in_job(attributes["job"])
+        unknowns = allowed(symmetry, attributes["unknowns"], attributes["reciprocal"])
+        return FitSetup(unknowns, tuple(symmetry), attributes["reciprocal"], partial(setting_at, self.media))
+
+    @cached_property
+    def cell(self) -> Callable[[Index], SheetModel | None]:
+        """Gives the model of the cell at an index, or None if that cell has no fit."""
+        share = self._reader.attributes["nbytes"] / math.prod(self.fitted.shape[:-1])
+        return lru_cache(max(_FEWEST_CACHED, int(_CACHE_BYTES / share)))(self._read_cell)
+
+    def _read_cell(self, index: Index) -> SheetModel | None:
+        if not self.fitted[index].any():
+            return None
+        arrays = _CellArrays(self._reader, index)
+        name = self._models[arrays["model"][self.fitted[index]][0] if self._names_models else 0]
+        model = MODELS[name].from_arrays(arrays, self._setup)
+        now = read_attributes(self._reader.folder)
+        if now["fingerprint"] != self.fingerprint or not now["complete"]:
+            raise RunError(
+                f"{self.location}: the fit changed while it was being swept; when it is finished, run the sweep again "
+                "with --overwrite"
+            )
+        return model
+
+    def label(self, index: Index) -> str:
+        """A cell's parameters in words, such as "w = 2 mm"."""
+        pairs = zip(self.library, index, strict=True)
+        return ", ".join(f"{axis.name} = {format_value(axis.values[i], axis.unit)}" for axis, i in pairs)
+
+
+def _symmetry_in_job(text: str) -> list[str]:
+    """Stores of the first release have no attribute `symmetry`, but keep the text of their job."""
+
+    def lowered(table: dict[str, Any]) -> dict[str, Any]:
+        return {key.strip().lower(): value for key, value in table.items()}
+
+    written = lowered(lowered(tomllib.loads(text)).get("extract", {})).get("symmetry", [])
+    return [name.strip().lower() for name in ([written] if isinstance(written, str) else written)]
 
 
 @dataclass(frozen=True)
 class FittedSheet:
-    """Holds no values: each worker reads the cells that its chunks need."""
+    """A stored fit as a layer of a sweep. `prefix` starts the sweep's names for the library's axes."""
 
-    location: str
-    fingerprint: str
-    order: int
-    library: tuple[tuple[str, Axis], ...]  # the sweep's name for each of the store's axes
-    frequency: Axis
-    media: Surroundings
-    kt_max: float
+    fit: StoredFit
+    prefix: str = ""
 
-    def blend(self, point: Point) -> Iterator[tuple[Any, Sheet, Real]]:
-        """The sheet over the library's axes and frequency, in the form that `stack.StackedSheet` takes."""
-        targets = point["frequency"].ravel()
-        places = np.broadcast_arrays(*(np.searchsorted(axis.values, point[name]) for name, axis in self.library))
-        cells = list(zip(*(place.ravel().tolist() for place in places), strict=True)) or [()]
-        shape = np.broadcast_shapes(*(place.shape for place in places), point["frequency"].shape)
-        tables = [_cell(self.location, self.fingerprint, self.order, cell) for cell in cells]
-        stencils = [_stencil(nodes, targets) for nodes, _, _ in tables]
+    @property
+    def has_error(self) -> bool:
+        return self.fit.has_error
 
-        def over_grid(parts: list[Any]) -> Any:
-            return np.reshape(parts, (*shape, *parts[0].shape[1:]))
+    @property
+    def why_missing(self) -> str:
+        """Explains the points that `missing` marks."""
+        fit, reasons = self.fit, []
+        has_fit = fit.fitted.any(axis=-1)
+        if absent := [fit.label(tuple(index)) for index in np.argwhere(~has_fit)[:4]]:
+            listed = "; ".join(absent[:3]) + ("; …" if len(absent) > 3 else "")
+            reasons.append(f"{int((~has_fit).sum()):,} of its {has_fit.size:,} cells are missing ({listed})")
+        ends = np.flatnonzero(fit.fitted.reshape(has_fit.size, -1).any(axis=0))[[0, -1]]
+        if not fit.fitted[has_fit][:, ends].all():
+            reasons.append("some of its cells have data for only a part of the band")
+        return f"the library in {fit.location} has no data there: {', and '.join(reasons)}"
 
-        pairs = list(zip(tables, stencils, strict=True))
-        if not self.order:
-            chis = [_between(values, images, targets, *stencil) for (_, values, images), stencil in pairs]
-            yield 1.0, Sheet(over_grid(chis)), wavenumber(point["frequency"])
-            return
-        # A polynomial's coefficients have poles of several orders, so it is its scattering that is interpolated.
-        for k in range(max(weights.shape[1] for _, weights in stencils)):
-            rows = [(nodes[i[:, k % i.shape[1]]], values[i[:, k % i.shape[1]]]) for (nodes, values, _), (i, _) in pairs]
-            weights = [w[:, k] if k < w.shape[1] else 0 * w[:, 0] for _, w in stencils]
-            nodes, values = zip(*rows, strict=True)
-            yield over_grid(weights), Sheet(over_grid(list(values)), self.order), wavenumber(over_grid(list(nodes)))
+    def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet:
+        """The sheet over a region of the grid, turned about z by `rotation` degrees."""
+        frequency, phi = point["frequency"], light.phi - rotation
+        shape, models = self._models(point)
+        sheets = [None if model is None else model.sheet(frequency, light.kt, phi) for model in models]
+        if not any(isinstance(sheet, MatrixSheet) for sheet in sheets):
+            chis = [np.full((6, 6), _NAN) if sheet is None else sheet.values for sheet in sheets]
+            return replace(Sheet(_over_cells(shape, chis, 2)), rotation=rotation)
+        sheets = [MatrixSheet.from_dipolar(s, light.k0, light.kt, phi) if isinstance(s, Sheet) else s for s in sheets]
+        return MatrixSheet(_over_cells(shape, [np.full((4, 4), _NAN) if s is None else s.values for s in sheets], 2))
 
+    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+        """The bound on the RMS error at each point. It is NaN for a cell whose model has no bound."""
+        where = point["frequency"], light.kt, light.phi - rotation, light.direction
+        shape, models = self._models(point)
+        bounds = [None if model is None else model.error_bound(*where) for model in models]
+        return _over_cells(shape, [np.array(np.nan) if bound is None else bound for bound in bounds], 0)
 
-def _stencil(nodes: Real, targets: Real) -> tuple[Any, Real]:
-    """Nodes and weights for each target: just one if every target is a node. NaN outside the nodes."""
-    indices, weights = interpolation_weights(nodes, targets)
-    nearest = np.take_along_axis(indices, np.abs(nodes[indices] - targets[:, None]).argmin(axis=1)[:, None], axis=1)
-    if (np.abs(nodes[nearest[:, 0]] / targets - 1) < _SAME).all():
-        return nearest, np.ones(nearest.shape)
-    weights[(targets < nodes[0] * (1 - 1e-9)) | (targets > nodes[-1] * (1 + 1e-9))] = np.nan
-    return indices, weights
+    def missing(self, point: Point) -> Flags:
+        """Marks the points that have no fit: a cell that a library lacks, or a frequency outside a cell's band."""
+        shape, models = self._models(point)
+        absent = [np.array(True) if model is None else ~model.has_fit(point["frequency"]) for model in models]
+        return _over_cells(shape, absent, 0)
 
-
-def _between(chi: Complex, images: Complex, targets: Real, indices: Any, weights: Real) -> Complex:
-    if weights.shape[1] == 1:
-        return np.asarray(chi[indices[:, 0]] * weights[..., None])
-    image = sum(weights[:, k, None, None] * images[indices[:, k]] for k in range(weights.shape[1]))
-    # Inverting fills in the components that the fit held at zero; they stay zero.
-    return np.asarray(unbounded(np.asarray(image)) * chi.any(axis=0) / wavenumber(targets)[:, None, None])
-
-
-@lru_cache(maxsize=64)
-def _cell(location: str, fingerprint: str, order: int, index: tuple[int, ...]) -> tuple[Real, Complex, Complex]:
-    """The frequencies at which a cell's fit converged, its values there, and their bounded images."""
-    import zarr
-
-    folder = open_folder(location)
-    if read_attributes(folder)["fingerprint"] != fingerprint:
-        raise RunError(f"{location}: the fit changed while it was being swept; run the sweep again with --overwrite")
-    group: Any = zarr.open_group(folder.for_zarr(), mode="r", zarr_format=3)
-    good, nodes = group["converged"][index], group["frequency"][:]
-    values = group["polynomial" if order else "chi_completed"][index]
-    values = values[:, : len(monomials(order))] if order else values.reshape(-1, 6, 6)
-    if not good.any():
-        return nodes[:1], np.full_like(values[:1], np.nan), np.full_like(values[:1], np.nan)
-    nodes, values = nodes[good], values[good]
-    return nodes, values, values if order else bounded(wavenumber(nodes)[:, None, None] * values)
-
-
-def open_fit(location: str, place: Place, values: Values, prefix: str = "") -> FittedSheet:
-    """Checks a fit, and adds its library's axes, its band and its warnings to `values`."""
-    try:
-        attributes = read_attributes(open_folder(location))
-    except InputError as error:
-        place.fail(f"{error}. If it is a fit that is yet to be made, run its job first")
-    if attributes["kind"] != "extraction":
-        place.fail(f"{location} holds a sweep; name the store of an [extract] job")
-    if not attributes["complete"]:
-        place.fail(f"{location} is unfinished; run its job to the end first")
-    fit = open_store(location, chunks=None)
-    converged = fit["converged"].values
-    if not converged.any():
-        place.fail(f"{location} has no frequency at which the fit converged; see `metasweep info` on it")
-
-    def axis(name: str, coordinates: Any) -> Axis:
-        return Axis(name, coordinates.attrs.get("units", ""), tuple(coordinates.values.tolist()), coordinates.size)
-
-    library = tuple((prefix + str(dim), axis(prefix + str(dim), fit[dim])) for dim in fit["converged"].dims[:-1])
-    for _, each in library:
-        values.add_axis(each, place)
-    inside = np.flatnonzero(converged.reshape(-1, converged.shape[-1]).any(axis=0))
-    frequency = axis("frequency", fit["frequency"][inside[0] : inside[-1] + 1])
-    values.bands.append((*frequency.bounds(), place))
-
-    total = math.prod(converged.shape)
-    counts = {"not converged": int((~converged).sum())}
-    counts |= {
-        ("" if bad else "not ") + flag: int(((fit[flag].values == bad) & converged).sum())
-        for flag, bad in _FLAGS.items()
-    }
-    doubts = [f"{flag} at {count:,} of {total:,} frequencies" for flag, count in counts.items() if count]
-    if doubts or attributes["warnings"]:
-        text = f"is flagged: {'; '.join(doubts)}" if doubts else "came with warnings"
-        text += ". Where it didn't converge, it is interpolated from its neighbours, or NaN" * bool(
-            counts["not converged"]
+    def _models(self, point: Point) -> tuple[Index, list[SheetModel | None]]:
+        """The shape that the region's cells have in the grid, and their models in C order."""
+        if not self.fit.library:
+            return (), [self.fit.cell(())]
+        places = np.broadcast_arrays(
+            *(np.searchsorted(a.values, point[self.prefix + a.name]) for a in self.fit.library)
         )
-        text += ". What its data can't see has arbitrary values" * bool(counts["not identifiable"])
-        values.warnings.append(f"The fit in {location} {text}. `metasweep info` on it says more.")
+        return places[0].shape, [self.fit.cell(i) for i in zip(*(p.ravel().tolist() for p in places), strict=True)]
 
-    order = int(fit["spatial_order"].values.max()) if "spatial_order" in fit else 0
-    media = Surroundings.model_validate(attributes["media"])
-    return FittedSheet(location, attributes["fingerprint"], order, library, frequency, media, attributes["kt_max"])
+
+def _over_cells(shape: Index, parts: list[NDArray[Any]], own_axes: int) -> NDArray[Any]:
+    """Joins an array for each cell. Their last `own_axes` axes are not axes of the grid."""
+    if len(parts) == 1:
+        return parts[0]
+    shape = (*shape, *[1] * own_axes)
+    joined = np.empty(np.broadcast_shapes(shape, *{part.shape for part in parts}), parts[0].dtype)
+    for index, part in zip(np.ndindex(shape), parts, strict=True):
+        box: list[Any] = [slice(i, i + 1) if n > 1 else slice(None) for i, n in zip(index, shape, strict=True)]
+        joined[(..., *box)] = part
+    return joined
+
+
+def _read_fit(folder: Folder) -> StoredFit:
+    try:
+        reader = StoreReader(folder)
+    except InputError as error:
+        raise InputError(f"{error}. If it is a fit that is yet to be made, run its job first") from None
+    if (kind := reader.attributes["kind"]) != "extraction":
+        raise InputError(f"{folder.location} holds a {kind}; name the store of an [extract] job")
+    if not reader.attributes["complete"]:
+        raise InputError(f"{folder.location} is unfinished; run its job to the end first")
+    return StoredFit(reader)
+
+
+_read_fit_in_memory = lru_cache(maxsize=8)(_read_fit)
+
+
+def read_fit(folder: Folder) -> StoredFit:
+    """Opens and checks a fit. One in memory never changes, so the last few of those are opened only once."""
+    return _read_fit_in_memory(folder) if isinstance(folder, MemoryFolder) else _read_fit(folder)
+
+
+def fitted_sheet(folder: Folder, place: Place, values: Values, prefix: str = "") -> FittedSheet:
+    """Opens a fit for a sweep, and adds its library's axes, its band and its warnings to `values`."""
+    try:
+        fit = read_fit(folder)
+    except InputError as error:
+        place.fail(str(error))
+    if not fit.fitted.any():
+        place.fail(f"{fit.location} has no frequency at which the fit converged; see `metasweep info` on it")
+    for axis in fit.library:
+        values.add_axis(replace(axis, name=prefix + axis.name), place)
+    values.bands.append((fit.frequency.values[0], fit.frequency.values[-1], place))
+    if fit.flag_warning:
+        values.warnings.append(fit.flag_warning)
+    return FittedSheet(fit, prefix)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....solver.incidence import DIRECTIONS
-from ....solver.media import constants, refractive_index
+from ....solver.media import constants
 from ...core.axes import Axis, labels
 from ...jobs.axes import check_listed, parse_axis, require_positive
 from ...jobs.document import Place, choice
@@ -16,18 +16,19 @@ from ...jobs.media import parse_media
 from ...jobs.schema import SheetSection
 from ...jobs.sheets import parse_components
 from ...jobs.values import Values
-from .fitted import FittedSheet, open_fit
+from .fit_limits import limit_warnings
+from .fitted import StoredFit, fitted_sheet
 from .sections import SweepSection, SweepSections
-from .structure import Blended, SheetLayer, SheetSource, Structure
+from .structure import SheetLayer, SheetSource, Structure
 
 
-def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSheet]]:
+def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[StoredFit]]:
     """The structure to sweep, and the fits that it reads."""
     sections, root = file.sections_as(SweepSections), file.root
     sweep, place = sections.sweep, root / "sweep"
     media = parse_media(sections.media, root / "media", values)
     layers: list[SheetLayer | Spacer] = []
-    fits: list[FittedSheet] = []
+    fits: list[StoredFit] = []
     if sections.layers is None:
         layers.append(sheet := _sheet(file, sections.sheet or SheetSection(), root / "sheet", values, "", fits))
         if fits:
@@ -54,12 +55,12 @@ def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[FittedSh
         if key in sweep.model_fields_set:
             values.expect_unit(getattr(sweep, key), kind, place / key)
     values.require_band(*frequency.bounds(), frequency)
-    _warn_of_wide_angles(model, fits, values)
+    values.warnings += limit_warnings(model)
     return model, fits
 
 
 def _sheet(
-    file: JobFile, section: SheetSection, place: Place, values: Values, prefix: str, fits: list[FittedSheet]
+    file: JobFile, section: SheetSection, place: Place, values: Values, prefix: str, fits: list[StoredFit]
 ) -> SheetLayer:
     """Parses one sheet. If it comes from a fit, that is added to `fits`."""
     source: SheetSource
@@ -70,13 +71,13 @@ def _sheet(
     else:
         for key in sorted(section.model_fields_set & {"chi", "normalized_at", "reciprocal"}):
             (place / key).fail("doesn't go with from, which takes the whole sheet from a fit; remove one of them")
-        fits.append(open_fit(file.source(section.source).location, place / "from", values, prefix))
-        source = Blended(fits[-1])
+        source = fitted_sheet(file.source(section.source), place / "from", values, prefix)
+        fits.append(source.fit)
     rotation = 0 if section.rotation is None else section.rotation
     return SheetLayer(source, values.scalar(f"{prefix}rotation", rotation, place / "rotation", "angle"))
 
 
-def _media_of_fit(file: JobFile, given: Surroundings, fit: FittedSheet, values: Values) -> Surroundings:
+def _media_of_fit(file: JobFile, given: Surroundings, fit: StoredFit, values: Values) -> Surroundings:
     """The fit's half-spaces, except those that the job gives itself."""
     sides = file.sections.media.model_fields_set
     front, back = (given if side in sides else fit.media for side in ("front", "back"))
@@ -101,30 +102,6 @@ def _same_half_spaces(one: Surroundings, other: Surroundings, frequency: Axis) -
         return False
     values = [pair for a, b in pairs for pair in zip(constants(a), constants(b), strict=True)]
     return one.grounded == other.grounded and all(np.allclose(a, b, rtol=1e-9, atol=0) for a, b in values)
-
-
-def _warn_of_wide_angles(model: Structure, fits: list[FittedSheet], values: Values) -> None:
-    if not fits:
-        return
-    # Only the ends of each axis are tried. The largest kt is there, or close enough for a warning.
-    ends = [slice(None, None, max(1, axis.length - 1)) for axis in model.axes[1:-1]]
-    angle = model.axes[-1]
-    widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)
-    probe = replace(model, axes=(*model.axes[:-1], widest))
-    lights = [probe.media.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(model.axes[0].length)]
-    kt = max(float(np.abs(light.kt).max()) for light in lights)
-    for fit in fits:
-        if kt > fit.kt_max + 1e-6:
-            n = float(np.max(np.abs(refractive_index(lights[0].front).real)))
-            limit = (
-                f"θ = {np.degrees(np.arcsin(fit.kt_max / n)):.4g}° in front"
-                if fit.kt_max < n
-                else f"kt = {fit.kt_max:.4g}"
-            )
-            values.warnings.append(
-                f"The sweep goes past the angles fitted in {fit.location}, which end at {limit}. Beyond them it "
-                f"extrapolates{', which a polynomial does badly' if fit.order else ''}."
-            )
 
 
 def _direction(sweep: SweepSection, place: Place) -> Axis:

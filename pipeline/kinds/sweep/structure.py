@@ -1,7 +1,7 @@
 """What a sweep computes: its axes and its layers, solved on one region of the grid at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -151,29 +151,3 @@ OUTPUTS = (
         compute=_prediction_error,
     ),
 )
-
-
-@dataclass(frozen=True)
-class Blended:
-    """A fit that gives its sheet as a weighted sum, as a `SheetSource`."""
-
-    fit: Any
-    has_error = False
-    why_missing = "the fit has no cell or no converged frequency there"
-
-    def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet:
-        parts = list(self.fit.blend(point))
-        if not self.fit.order:
-            return replace(parts[0][1], rotation=rotation)  # type: ignore[no-any-return]
-        total = 0
-        for weight, sheet, k0 in parts:
-            matrix = k0[..., None, None] * sheet.matrix(light.kt, light.phi - rotation)
-            total = total + np.asarray(weight)[..., None, None] * MatrixSheet.from_sheet_matrix(matrix).values
-        return MatrixSheet(np.asarray(total))
-
-    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
-        return np.zeros(())
-
-    def missing(self, point: Point) -> Flags:
-        weight, sheet, _ = next(self.fit.blend(point))
-        return np.asarray(np.isnan(sheet.values.reshape(*sheet.values_shape, -1)[..., 0] * weight))

@@ -1,0 +1,122 @@
+"""Parses the keys of [extract] that say what to fit, and the known layers around the sheet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ...solver import Medium
+from ...solver.components import COMPONENTS
+from ...solver.fitting.design import Setting
+from ...solver.fitting.model_fitter import FitSetup, ModelFitter
+from ...solver.media import wavenumber
+from ...solver.models import FITTERS
+from ...solver.stack import Slab
+from ...solver.symmetry import OPERATIONS, Unknowns, allowed
+from ..core.units import parse_complex
+from ..jobs.document import Place, choice
+from ..jobs.file import JobFile
+from ..jobs.laws import Material, Spacer, Surroundings
+from ..jobs.layers import each_layer, parse_spacer
+from ..jobs.media import parse_media
+from ..jobs.schema import ExtractSection
+from ..jobs.values import Values, metres_per_value
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The checked keys of [extract]. `components` and `fixed` are as written, with `fixed` in metres."""
+
+    unknowns: Unknowns
+    symmetry: tuple[str, ...]
+    reciprocal: bool
+    spatial_order: int | str
+    media: Surroundings
+    model: str = "dipolar"
+    components: tuple[str, ...] | None = None
+    fixed: Mapping[str, complex] = field(default_factory=dict)
+
+    def setting(self, frequency: float) -> Setting:
+        return setting_at(self.media, frequency)
+
+    def fitter(self, frequencies: int = 1) -> ModelFitter:
+        """A new fitter of the model, for a band of so many frequencies."""
+        setting = partial(setting_at, self.media)
+        setup = FitSetup(self.unknowns, self.symmetry, self.reciprocal, setting, self.spatial_order)
+        return FITTERS[self.model](setup, frequencies)
+
+
+def setting_at(media: Surroundings, frequency: float) -> Setting:
+    """The media and the known layers as numbers, at a frequency in Hz."""
+    point = {"frequency": np.asarray(frequency)}
+
+    def medium(material: Material) -> Medium:
+        return Medium(complex(material.eps.at(point)), complex(material.mu.at(point)))
+
+    def slabs(spacers: tuple[Spacer, ...]) -> tuple[Slab, ...]:
+        return tuple(Slab(medium(spacer.material), spacer.thickness.at(point).real) for spacer in spacers)
+
+    m = media
+    return Setting(
+        float(wavenumber(frequency)), medium(m.front), medium(m.back), slabs(m.before), slabs(m.after), m.grounded
+    )
+
+
+def parse_options(file: JobFile, section: ExtractSection, values: Values) -> FitOptions:
+    place = file.root / "extract"
+    listed = [section.symmetry] if isinstance(section.symmetry, str) else section.symmetry or []
+    symmetry = tuple(choice(name, tuple(OPERATIONS), place / "symmetry", "symmetry") for name in listed)
+    components = section.components and [
+        choice(c, COMPONENTS, place / "components", "component") for c in section.components
+    ]
+    scale, fixed = metres_per_value(section.normalized_at, place / "normalized_at"), {}
+    for name, written in (section.fixed or {}).items():
+        choice(name, COMPONENTS, place / "fixed" / name, "component")
+        with (place / "fixed" / name).blamed():
+            fixed[name] = scale * parse_complex(written, "length" if section.normalized_at is None else "number")
+    with (place / "components").blamed():
+        allowed(symmetry, components, section.reciprocal)
+    with (place / "fixed").blamed():
+        unknowns = allowed(symmetry, components, section.reciprocal, fixed)
+    if not unknowns.names:
+        place.fail("leaves no component to fit; list one under components that isn't fixed")
+
+    model, order = _model(section, place)
+    media = _surroundings(file, values)
+    listed_components = None if components is None else tuple(components)
+    return FitOptions(unknowns, symmetry, section.reciprocal, order, media, model, listed_components, fixed)
+
+
+def _model(section: ExtractSection, place: Place) -> tuple[str, int | str]:
+    """The model's name and `spatial_order`. In a job that names no model, `spatial_order` chooses it."""
+    written = choice(str(section.spatial_order), ("0", "2", "4", "auto"), place / "spatial_order", "order")
+    order = written if written == "auto" else int(written)
+    if section.model is None:
+        return "polynomial" if order else "dipolar", order
+    model = choice(section.model, tuple(FITTERS), place / "model", "model")
+    if "polynomial" not in FITTERS[model].models:
+        if order:
+            (place / "spatial_order").fail(f'is for model = "polynomial", not "{model}"; remove one of the two keys')
+    elif not order:
+        if "spatial_order" in section.model_fields_set:
+            (place / "spatial_order").fail('0 is the dipolar sheet; give 2, 4 or "auto", or set model = "dipolar"')
+        order = "auto"
+    return model, order
+
+
+def _surroundings(file: JobFile, values: Values) -> Surroundings:
+    media = parse_media(file.sections.media, file.root / "media", values)
+    if not file.sections.layers:
+        return media
+    sides: list[list[Spacer]] = [[]]
+    for name, layer, place in each_layer(file):
+        if layer.unknown:
+            sides.append([])
+        elif layer.thickness is None:
+            place.fail("a fit has one sheet, marked unknown = true, and every other layer is a spacer with a thickness")
+        else:
+            sides[-1].append(parse_spacer(name, layer, place, values))
+    if len(sides) != 2:
+        (file.root / "layers").fail("must say where the sheet to fit lies: give just one layer unknown = true")
+    return media.model_copy(update={"before": tuple(sides[0]), "after": tuple(sides[1])})

@@ -1,0 +1,136 @@
+"""Warns where a sweep asks more of a fit than its data can support."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....solver.incidence import DIRECTIONS, Incidence
+from ....solver.media import refractive_index
+from ....solver.models.interface import SheetModel, Unsupported, Use
+from ...core.axes import Axis
+from ...core.units import counted, format_value
+from .fitted import FittedSheet, StoredFit
+from .structure import SheetLayer, Structure
+
+_MOST_FREQUENCIES, _MOST_ANGLES = 100_000, 1000  # longer axes are thinned
+_MOST_LISTED = 4
+
+
+def limit_warnings(structure: Structure) -> list[str]:
+    """The warnings for each fit among the layers of a sweep."""
+    warnings = []
+    for at, layer in enumerate(structure.layers):
+        if isinstance(layer, SheetLayer) and isinstance(layer.source, FittedSheet):
+            fit, lights = layer.source.fit, _widest_lights(structure)
+            use = Use(
+                _thinned(structure.axes[-3], _MOST_FREQUENCIES),
+                _azimuths(structure, layer),
+                max(float(np.abs(light.kt).max()) for light in lights),
+                _sides(structure, at, fit),
+            )
+            found, wording = {}, set()
+            for index in np.ndindex(fit.fitted.shape[:-1]):
+                model: SheetModel | None = fit.cell(index)
+                if model is not None:
+                    found[index] = model.unsupported(use)
+                    wording.add(model.extrapolation)
+            if use.kt_max > fit.kt_max + 1e-6:
+                warnings.append(_too_wide(fit, lights[0], max(wording)))
+            warnings += _in_words(fit, found, structure)
+    return list(dict.fromkeys(warnings))
+
+
+def _thinned(axis: Axis, most: int) -> NDArray[Any]:
+    return axis.take(slice(None, None, 1 + axis.length // most))
+
+
+def _widest_lights(structure: Structure) -> list[Incidence]:
+    """For each direction, the light at the widest angle and at both ends of every other axis."""
+    ends = [slice(None, None, max(1, axis.length - 1)) for axis in structure.axes[1:-1]]
+    angle = structure.axes[-1]
+    widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)
+    probe = replace(structure, axes=(*structure.axes[:-1], widest))
+    return [probe.media.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(probe.axes[0].length)]
+
+
+def _azimuths(structure: Structure, layer: SheetLayer) -> NDArray[Any]:
+    """The azimuths of the oblique light, in the sheet's own axes. A negative angle stands for φ + 180°."""
+    turns = {axis.name: _thinned(axis, _MOST_ANGLES) for axis in structure.axes if axis.name == layer.rotation.axis}
+    phi = np.subtract.outer(_thinned(structure.axes[-2], _MOST_ANGLES), layer.rotation.at(turns).real)
+    low, high = structure.axes[-1].bounds()
+    return np.unique(np.add.outer(phi, [0.0] * (high > 0) + [180.0] * (low < 0)) % 360)
+
+
+def _sides(structure: Structure, at: int, fit: StoredFit) -> tuple[int, ...]:
+    """The sides from which light reaches layer `at`, not counting reflections that the fit's own layers made too."""
+    beyond = [structure.layers[at + 1 :], structure.layers[:at]]
+    fitted = [fit.media.after, fit.media.before]
+    sides = set()
+    for side in map(DIRECTIONS.index, structure.axes[0].values):
+        sides.add(side)
+        if beyond[side] != fitted[side] or (side == 0 and structure.media.grounded != fit.media.grounded):
+            sides.add(1 - side)
+    return tuple(sorted(sides))
+
+
+def _too_wide(fit: StoredFit, light: Incidence, wording: str) -> str:
+    n = float(np.max(np.abs(refractive_index(light.front).real)))
+    limit = f"θ = {np.degrees(np.arcsin(fit.kt_max / n)):.4g}° in front" if fit.kt_max < n else f"kt = {fit.kt_max:.4g}"
+    return (
+        f"The sweep goes past the angles fitted in {fit.location}, which end at {limit}. Beyond them it "
+        f"extrapolates{wording}."
+    )
+
+
+def _listed(words: Iterable[str]) -> str:
+    words = list(words)
+    return ", ".join(words[:_MOST_LISTED]) + (f" and {len(words) - _MOST_LISTED:,} more" * (len(words) > _MOST_LISTED))
+
+
+def _in_words(fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structure: Structure) -> Iterator[str]:
+    def collect(name: str) -> tuple[list[Any], str]:
+        """The values of one field over all cells, and words for the fit and the cells that have any."""
+        cells = [index for index, each in found.items() if getattr(each, name)]
+        where = f"the fit in {fit.location}"
+        if 0 < len(cells) < len(found):
+            more = f" and {counted(len(cells) - 1, 'more cell')}" * (len(cells) > 1)
+            where += f" (cell {fit.label(cells[0])}{more})"
+        return sorted({value for index in cells for value in getattr(found[index], name)}), where
+
+    azimuths, where = collect("azimuths")
+    if azimuths:
+        yield (
+            f"The sweep uses azimuths that no sample of {where} covers, even by symmetry or reciprocity: "
+            f"φ = {_listed(f'{phi:.4g}°' for phi in azimuths)} in the cell's own axes. The model extrapolates there, "
+            "and its error is unknown. Add oblique samples at those azimuths."
+        )
+    sides, where = collect("sides")
+    for side in sides:
+        swept = DIRECTIONS[side] in structure.axes[0].values
+        cause = f"The sweep has {DIRECTIONS[side]} light" if swept else "Other layers reflect light back onto the sheet"
+        advice = "Fit the cell without its conductor, and with" if fit.media.grounded else "Add"
+        yield (
+            f"{cause}, but no sample of {where} is lit from the {('front', 'back')[side]}. The data don't determine "
+            f"the reflection on that side. {advice} {DIRECTIONS[side]} samples."
+        )
+    gaps, where = collect("gaps")
+    if gaps:
+        spans = _listed(f"{format_value(low, 'Hz')} to {format_value(high, 'Hz')}" for low, high in gaps)
+        yield (
+            f"The sweep has frequencies in a gap in the band of {where}, which has no data from {spans}. The values "
+            "there are interpolated across the gap, and miss any resonance within it. Add samples there, or leave "
+            "those frequencies out."
+        )
+    outliers, where = collect("outliers")
+    if outliers:
+        yield (
+            f"The data of {where} look wrong at {_listed(format_value(f, 'Hz') for f in outliers)}: they don't agree "
+            "with the neighbouring frequencies. At such a frequency the sweep uses its fit as it is, and beside it the "
+            "sweep interpolates without it. Check or remove those samples. If they are a real, narrow resonance, add "
+            "frequencies around it."
+        )
+    notes, where = collect("notes")
+    yield from (f"{where[0].upper()}{where[1:]}: {note}" for note in notes)

@@ -1,0 +1,130 @@
+"""Tests a fitted sheet for gain, over the whole range of angles that it was fitted on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Complex, Indices, Real
+from ..samples import Samples
+from .coverage import is_covered, sampled_azimuths, symmetry_group, turned
+from .design import Basis, Illuminations, Setting, solve_conditions
+from .trust import Noise
+
+_ROUNDING = 1e-6  # a gain below this is no gain
+_FALSE_ALARM = 1e-7  # the chance that one test of a lossless sheet finds gain; a band holds tens of thousands of tests
+_MOST_EXCUSED = 0.02  # the largest gain that is put down to noise, in data with no `std`
+_EXCUSED_BY_STD = 20  # data with a `std` may have this many times their `std` more
+_POINTS = 300  # roughly how many angles are tested on each side
+_AZIMUTH_STEP, _WIDEST_GAP = 15, 90  # degrees
+_DOUBTFUL = 16  # how many of the worst angles have their uncertainty worked out
+_PEAKED = 1.5  # a gain this large lies near a pole, and its peak may be narrower than the grid
+
+
+def angles_to_test(samples: Samples, symmetry: Sequence[str], reciprocal: bool) -> Real:
+    """Sorted rows of (direction, θ, φ): the samples' own angles, and a grid that fills the range between them.
+
+    On each side that was lit, θ runs from the smallest sampled to the largest. φ takes the azimuths sampled and those
+    between two that are at most 90° apart. Of the azimuths that symmetry makes equal, only one is kept.
+    """
+    rows = [np.stack([samples.direction, samples.theta, samples.phi], axis=1)]
+    group = symmetry_group(tuple(symmetry))
+    for direction in np.unique(samples.direction):
+        _, theta, phi = rows[0][samples.direction == direction].T
+        sampled = sampled_azimuths(theta, phi, symmetry, reciprocal)
+        if not sampled.size:
+            continue
+        steps = np.arange(0.0, 360, _AZIMUTH_STEP)
+        azimuths = np.concatenate([steps[is_covered(steps, sampled, _WIDEST_GAP)], sampled[:: 1 + len(sampled) // 48]])
+        azimuths = np.unique(turned(azimuths, group[group[:, 2, 2] > 0]).min(axis=0))
+        count = 1 + 12 * int(np.clip(_POINTS // (12 * len(azimuths)), 1, 4))
+        grid = np.meshgrid([direction], np.linspace(np.abs(theta).min(), np.abs(theta).max(), count), azimuths)
+        rows.append(np.stack(grid, axis=-1).reshape(-1, 3))
+    return np.unique(np.concatenate(rows), axis=0)
+
+
+@dataclass(frozen=True)
+class _Response:
+    """The solution of the transition conditions at some illuminations. Each array is over those first."""
+
+    inverse: Complex
+    amplitudes: Complex
+    outside: Complex  # (T; R), (n, 4, 2)
+    gram: Complex  # Tᴴ·P·T + Rᴴ·P·R, where P is the power of each outgoing wave
+
+    @property
+    def gain(self) -> Real:
+        """The larger eigenvalue of `gram`: power out over power in, for the worst polarization."""
+        first, second = self.gram[:, 0, 0].real, self.gram[:, 1, 1].real
+        return np.nan_to_num((first + second) / 2 + np.hypot((first - second) / 2, np.abs(self.gram[:, 0, 1])))
+
+
+@dataclass(frozen=True)
+class GainTest:
+    """Finds the gain of sheets of one family, at the illuminations `light` in one setting."""
+
+    basis: Basis
+    light: Illuminations
+    setting: Setting
+
+    def __call__(self, values: Complex, null: Complex, noise: Noise, std_given: bool) -> float:
+        """Returns the largest ratio of power out to power in, or 0 if noise can explain all gain.
+
+        Noise explains a gain G if G − 1 is within 5.2 standard deviations of G (more with few spare samples, by
+        Student's t), and also below a fixed limit. The limit keeps a large misfit from passing for noise. The variance
+        of G is 2·variance·sᴴ·C·s, where s is its slope along the unknowns and C is their covariance. Gain that depends
+        on undetermined unknowns, the columns of `null`, is not counted.
+        """
+        coefficients = self.basis.coefficients(values, self.setting.k0)
+        response = self._respond(coefficients, self.light)
+        gain = response.gain
+        worst = np.argsort(-gain, kind="stable")[: int((gain > 1 + _ROUNDING).sum())]
+        if not worst.size:
+            return 0.0
+        limit = _MOST_EXCUSED + (_EXCUSED_BY_STD * np.sqrt(noise.variance / 2) if std_given else 0)
+        if not null.size and gain[worst[0]] > 1 + limit:
+            return self._peak(coefficients, int(worst[0]), float(gain[worst[0]]))
+
+        from scipy.special import stdtrit  # slow to import, and a lossy sheet never gets here
+
+        gain, slope = self._slopes(response, worst if null.size else worst[:_DOUBTFUL])
+        spread = np.sqrt(2 * np.nan_to_num(noise.variance) * np.abs(np.vecdot(slope, slope @ noise.covariance)))
+        margin = min(-float(stdtrit(1e6 if std_given else max(2 * noise.spare, 1), _FALSE_ALARM)), 20)
+        sure = gain > 1 + _ROUNDING + np.minimum(margin * spread, limit)
+        return float(gain[sure & (np.linalg.norm(slope @ null, axis=-1) < 1e-6)].max(initial=0))
+
+    def _respond(self, coefficients: Complex, light: Illuminations) -> _Response:
+        half = light.half * self.basis.matrix(coefficients, light.kt, light.phi)
+        inverse, amplitudes = solve_conditions(light.without_sheet + half @ light.fields)
+        outside = light.to_outside[..., None] * amplitudes + light.direct
+        return _Response(inverse, amplitudes, outside, outside.conj().mT @ (light.carried[..., None] * outside))
+
+    def _slopes(self, response: _Response, at: Indices) -> tuple[Real, Complex]:
+        """The gain, (n, 3), and its slope, (n, 3, unknowns), for the worst polarization, for TM and for TE.
+
+        The worst polarization may owe its gain to undetermined unknowns where TM or TE doesn't.
+        """
+        light, gram = self.light, response.gram[at]
+        incident = np.concatenate([np.linalg.eigh(gram)[1][..., 1:], np.broadcast_to(np.eye(2), gram.shape)], axis=-1)
+        emitted = (response.outside[at] @ incident).mT
+        left = (emitted.conj() * (light.carried * light.to_outside)[at, None]) @ response.inverse[at]
+        fields = ((light.waves[at] @ response.amplitudes[at] + light.source[at]) @ incident).mT
+        halves = light.half[at] * self.basis.matrix(self.basis.terms[:, None], light.kt[at], light.phi[at])
+        outer = (left[..., :, None] * fields[..., None, :]).reshape(len(at), 3, 16)
+        slope = -outer @ halves.reshape(-1, len(at), 16).transpose(1, 2, 0)
+        return (light.carried[at, None] * np.abs(emitted) ** 2).sum(axis=-1), slope
+
+    def _peak(self, coefficients: Complex, at: int, gain: float) -> float:
+        """Refines a large gain on two finer grids of θ around the illumination `at`."""
+        angles = self.light.angles
+        if gain < _PEAKED:
+            return gain
+        direction, theta, phi = angles[at]
+        sampled = np.abs(angles[angles[:, 0] == direction, 1])
+        reach = np.ptp(sampled) / 12
+        for _ in range(2):
+            near = np.copysign((abs(theta) + reach * np.linspace(-1, 1, 21)).clip(sampled.min(), sampled.max()), theta)
+            rows = np.stack(np.broadcast_arrays(direction, near, phi), axis=1)
+            gains = self._respond(coefficients, Illuminations(rows, self.setting)).gain
+            theta, gain, reach = near[gains.argmax()], max(gain, float(gains.max())), reach / 10
+        return gain

@@ -1,0 +1,139 @@
+"""The interface of a sheet model: one cell, fitted over a band."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Flags, Real
+from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths, symmetry_group
+from ..fitting.model_fitter import Arrays, FitSetup, ModelFitter
+from ..sheet import MatrixSheet, Sheet
+from .interpolation import Nodes
+from .outliers import find_outliers
+
+_WIDEST_GAP = 60  # degrees between two sampled azimuths
+
+
+@dataclass(frozen=True)
+class ModelArray:
+    """An array of a fit's store.
+
+    `dims` are its axes after the library's. It needs at least one. If frequency is among them, it comes first.
+    """
+
+    dims: tuple[str, ...]
+    dtype: str
+    meaning: str
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a sweep asks of a sheet.
+
+    Attributes:
+        frequency: Hz, (n,).
+        azimuths: The azimuths of its oblique light in the sheet's own axes, in degrees, (n,).
+        kt_max: Its largest |kt|.
+        sides: The sides from which light reaches the sheet: 0 is the front, and 1 the back. In the structure that was
+            fitted, only the incident light counts. In another stack, the other layers reflect light onto both sides.
+    """
+
+    frequency: Real
+    azimuths: Real
+    kt_max: float
+    sides: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Unsupported:
+    """The parts of a `Use` that a model's data can't support. Each is empty if there is nothing to warn of.
+
+    Attributes:
+        azimuths: Those that no sample covers.
+        sides: Those that were never lit.
+        gaps: The (low, high) ends of each gap in the band that holds a frequency of the use.
+        outliers: The frequencies whose data look wrong, and which the use passes through or beside.
+        notes: Anything else, as whole sentences.
+    """
+
+    azimuths: Sequence[float] = ()
+    sides: Sequence[int] = ()
+    gaps: Sequence[tuple[float, float]] = ()
+    outliers: Sequence[float] = ()
+    notes: Sequence[str] = ()
+
+
+class SheetModel(ABC):
+    """One cell's sheet at any frequency of its band and any tangential wavevector.
+
+    `fitter` turns samples into the store's arrays, and `from_arrays` turns those into a model.
+
+    Attributes:
+        name: The value of `[extract] model`.
+        fitter: The class that fits it.
+        stored: Its own arrays in a store. `fitter.axes` gives the coordinates of their axes.
+        has_error_bound: Whether it implements `error_bound`.
+        extrapolation: Ends the warning of angles past those fitted, after "Beyond them it extrapolates".
+        nodes: The frequencies at which the cell has a fit.
+    """
+
+    name: ClassVar[str]
+    fitter: ClassVar[type[ModelFitter]]
+    stored: ClassVar[Mapping[str, ModelArray]] = {}
+    has_error_bound: ClassVar[bool] = False
+    extrapolation = ""
+
+    def __init__(self, arrays: Arrays, setup: FitSetup) -> None:
+        """`arrays` are one cell's arrays, as `BandFit.arrays` or a store gives them. Some frequency must have a fit."""
+        self.setup = setup
+        self._fitted = np.isfinite(arrays["residual"])  # the rows of `arrays` that are nodes
+        self.nodes = Nodes(arrays["frequency"][self._fitted], find_outliers(arrays)[self._fitted])
+        used = np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"] & self._fitted[:, None]
+        theta, phi = arrays["sample_theta"][used], arrays["sample_phi"][used]
+        self._azimuths = sampled_azimuths(theta, phi, setup.symmetry, setup.reciprocal)
+        flips = (symmetry_group(setup.symmetry)[:, 2, 2] < 0).any()
+        self._sides = {0, 1} if flips else set(np.unique(arrays["sample_direction"][used]).tolist())
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> "SheetModel":
+        """Makes the model of one cell. A model may return a simpler one, where that is what was fitted."""
+        return cls(arrays, setup)
+
+    @abstractmethod
+    def sheet(self, frequency: Real, kt: Real, phi: Real) -> Sheet | MatrixSheet:
+        """The sheet at frequencies in Hz, kt in units of k0, and φ in degrees. The three arrays broadcast.
+
+        A `Sheet` doesn't depend on kt and φ. The values are NaN where `has_fit` is false.
+        """
+
+    def has_fit(self, frequency: Real) -> Flags:
+        """Whether each frequency lies within this cell's band."""
+        return self.nodes.within(frequency)
+
+    def error_bound(self, frequency: Real, kt: Real, phi: Real, direction: str) -> Real | None:
+        """A bound on the RMS error of the eight coefficients at each point, or None if the model has no bound."""
+        return None
+
+    @abstractmethod
+    def unsupported(self, use: Use) -> Unsupported:
+        """The parts of a use that the data can't support. `_not_sampled` gives the usual answer."""
+
+    def _not_sampled(self, use: Use, planes: float) -> Unsupported:
+        """The parts of a use that lie away from the samples, even by symmetry and reciprocity.
+
+        The model can interpolate between azimuths only if the samples lie in `planes` distinct planes of incidence.
+        """
+        count = len(np.unique(np.round(self._azimuths / SAME_AZIMUTH) % round(180 / SAME_AZIMUTH)))
+        covered = is_covered(use.azimuths, self._azimuths, _WIDEST_GAP if count >= planes else 0)
+        return Unsupported(
+            azimuths=use.azimuths[~covered].tolist()
+            if count
+            else (),  # with no oblique sample, all angles are too wide
+            sides=sorted(set(use.sides) - self._sides),
+            gaps=self.nodes.gaps_holding(use.frequency),
+            outliers=self.nodes.outliers_near(use.frequency),
+        )

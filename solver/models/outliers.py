@@ -1,0 +1,74 @@
+"""Finds the frequencies whose data look wrong, such as those at which a solver failed."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Complex, Flags, Real
+from ..fitting.model_fitter import Arrays
+
+_RATIO = 10  # an outlier's error is this many times that of its neighbours
+_SMALLEST = 0.003  # a smaller RMS error in T and R does no harm
+_NEIGHBOURS = 8
+_LONGEST_RUN = 3  # of outliers in a row
+_BLOCK = 256  # frequencies at a time, to bound the memory
+
+
+def find_outliers(arrays: Arrays) -> Flags:
+    """Marks the outliers among a cell's frequencies, from the arrays of its store. At least one fit is left unmarked.
+
+    A frequency is an outlier if its residual is ten times the median of its neighbours', or if its samples leave the
+    smooth curve through its neighbours. A resonance that is narrower than the step looks the same, and can't be
+    interpolated either.
+    """
+    residual = arrays["residual"]
+    fitted = np.flatnonzero(np.isfinite(residual))
+    outlier = np.zeros(len(residual), bool)
+    outlier[fitted] = _fits_worse(residual[fitted])
+
+    # Only frequencies with the same list of samples can be compared. Backward θ drifts with a dispersive substrate.
+    used = np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"]
+    columns = [arrays[f"sample_{name}"] for name in ("direction", "coefficient", "pol_out", "pol_in", "phi")]
+    columns += [used, np.where(arrays["sample_direction"] == 0, arrays["sample_theta"], 0)]
+    alike: dict[bytes, list[int]] = {}
+    for row in fitted[~outlier[fitted]]:
+        alike.setdefault(b"".join(column[row].tobytes() for column in columns), []).append(row)
+    for listed in alike.values():
+        rows = np.array(listed)
+        for length in range(1, _LONGEST_RUN + 1):
+            found = _leave_curve(arrays["frequency"][rows], arrays["sample_value"][rows][:, used[rows[0]]], length)
+            outlier[rows[found]], rows = True, rows[~found]
+    return outlier
+
+
+def _fits_worse(residual: Real) -> Flags:
+    """Compares each residual with the lower median of those within five frequencies of it."""
+    if len(residual) < 3:
+        return np.zeros(len(residual), bool)
+    near = np.sort(sliding_window_view(np.pad(residual, 5, constant_values=np.nan), 11), axis=1)
+    typical = near[np.arange(len(near)), (np.isfinite(near).sum(axis=1) - 1) // 2]
+    return np.asarray(residual > np.maximum(_RATIO * typical, _SMALLEST))
+
+
+def _leave_curve(frequency: Real, values: Complex, length: int) -> Flags:
+    """Marks each run of `length` frequencies whose `values`, (frequencies, samples), leave their neighbours' curve.
+
+    The curve is a least-squares cubic through the eight nearest frequencies outside the run. The test is on the
+    externally studentized residual, |value − curve| / (s·√(1 + leverage)), where s is the neighbours' own RMS misfit.
+    """
+    found, count = np.zeros(len(frequency), bool), min(_NEIGHBOURS, len(frequency) - length)
+    if count < 6:
+        return found
+    for block in range(0, len(frequency) - length + 1, _BLOCK):
+        starts = np.arange(block, min(block + _BLOCK, len(frequency) - length + 1))[:, None]
+        run = starts + np.arange(length)
+        near = np.clip(starts - count // 2, 0, len(frequency) - length - count) + np.arange(count)
+        near = near + length * (near >= starts)
+        span = frequency[near[:, -1:]] - frequency[near[:, :1]]
+        at_near, at_run = (((frequency[r] - frequency[starts]) / span)[..., None] ** np.arange(4) for r in (near, run))
+        inverse = np.linalg.pinv(at_near)
+        coefficients = inverse @ values[near]
+        misfit = (np.abs(values[near] - at_near @ coefficients) ** 2).mean(axis=2).sum(axis=1) / (count - 4)
+        error = (np.abs(values[run] - at_run @ coefficients) ** 2).mean(axis=2)
+        expected = misfit[:, None] * (1 + ((at_run @ inverse) ** 2).sum(axis=2))
+        found[run[(error > np.maximum(_RATIO**2 * expected, _SMALLEST**2)).all(axis=1)]] = True
+    return found if not found.all() else ~found
