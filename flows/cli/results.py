@@ -14,10 +14,12 @@ Output = Annotated[str | None, Parameter(name=["--output", "-o"])]
 
 
 def parse_at(options: Sequence[str] | None) -> dict[str, Any]:
-    """An axis that is named again gets a list of values."""
+    """The --at options as a dict. An axis that is named more than once gets a list of values."""
     listed: dict[str, list[str]] = {}
     for option in options or ():
         name, equals, value = (part.strip() for part in option.partition("="))
+        if "=" in value:
+            raise InputError(f"--at {option}: repeat --at for each axis, as in --at theta=30 --at phi=0")
         if not (name and equals and value):
             raise InputError(f"--at {option}: write AXIS=VALUE or AXIS=LOW:HIGH with no spaces, as in --at theta=30")
         listed.setdefault(next((key for key in listed if key.lower() == name.lower()), name), []).append(value)
@@ -25,7 +27,7 @@ def parse_at(options: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _named_after(store: str, words: Sequence[str], suffix: str) -> str:
-    """A file in the current folder."""
+    """The name of an output file in the current folder, made from the store's name and a few words."""
     stem = re.split(r"[\\/]", store.rstrip("\\/") if "://" in store else str(Path(store).resolve()))[-1]
     return "-".join([stem.removesuffix(".zarr"), *(re.sub(r"\W", "_", word) for word in words[:4])]) + suffix
 
@@ -34,7 +36,7 @@ def query(
     store: str,
     quantity: str | None = None,
     /,
-    *,
+    *more: Annotated[str, Parameter(show=False)],
     at: list[str] | None = None,
     lowest: int | None = None,
     highest: int | None = None,
@@ -54,14 +56,18 @@ def query(
         workers: Worker processes to start for a search.
         scheduler: The address of a running dask scheduler to search on.
     """
-    from ...pipeline.results import names, tables
+    from ...pipeline.results import tables
     from ...pipeline.results.query import ask
     from ...pipeline.results.search import rank
     from ...pipeline.results.store import Store
 
+    if misplaced := [word for word in more if "=" in word]:
+        raise InputError(f"unexpected '{misplaced[0]}'; repeat --at for each axis, as in --at {misplaced[0]}")
+    if more:
+        raise InputError(f"unexpected '{more[0]}'; query takes one quantity, and export takes several")
     if quantity is None:
         opened = Store(store)
-        print(f"{names.overview(opened)}\n\nAxes for --at: {', '.join(opened.axes)}")
+        print(f"{opened.overview()}\n\nAxes for --at: {', '.join(opened.axes)}")
     elif lowest is None and highest is None and not worst_over and workers is None and not scheduler:
         tables.print_query(sys.stdout, *ask(store, quantity, parse_at(at)))
     else:
@@ -78,7 +84,7 @@ def plot(
     form: str | None = None,
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """Draw quantities as lines, heat maps or discs over (kx, ky), whichever the free axes call for.
+    """Draw quantities as lines, heat maps or discs over (kx, ky), depending on which axes are free.
 
     Args:
         store: The store's folder or URL.

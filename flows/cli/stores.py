@@ -1,4 +1,4 @@
-"""Commands on the state of a store."""
+"""Commands that report and repair the state of a store."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,14 +7,14 @@ from .console import progress_display, show
 
 
 def info(store: str, /) -> None:
-    """Say what a store holds, and how far it is.
+    """Say what a store holds, and whether it is finished.
 
     Args:
         store: The store's folder or URL.
     """
-    from ...pipeline.stores import reading
+    from ...pipeline.results.info import info
 
-    show(reading.info(store))
+    show(info(store))
 
 
 def verify(

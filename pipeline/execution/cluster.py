@@ -1,4 +1,4 @@
-"""A dask client: on a cluster that is already running, or on a local one that lives as long as the work."""
+"""Connects to a dask cluster that is already running, or starts a local one for the duration of the work."""
 
 import logging
 import re
@@ -37,14 +37,21 @@ def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
 def connect(
     workers: int | None = None, scheduler: str | None = None, seconds: float = 0.0, threads: int = 1
 ) -> Iterator["Client"]:
-    """`seconds` is the work expected, and `threads` how many of its tasks one process can usefully run at once."""
+    """Yields a client, and shuts down any cluster that it started.
+
+    Args:
+        workers: How many worker processes to start. With None, short work runs on threads of this process.
+        scheduler: The address of a running scheduler, to use in place of a local cluster.
+        seconds: The expected time of the work on one core.
+        threads: How many of its tasks one process can usefully run at once.
+    """
     import dask
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
     check_cluster_options(workers, scheduler)
     with ExitStack() as stack:
-        for log in map(logging.getLogger, ("distributed", "distributed.client")):  # what goes wrong is raised
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):  # errors are raised, not logged
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL)
         if scheduler:

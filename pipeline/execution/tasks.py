@@ -1,10 +1,10 @@
-"""Feeds the tasks of a stage to dask, a few at a time."""
+"""Feeds tasks to dask, a few at a time, so that neither the graph nor the results grow with the job."""
 
 import operator
 import pickle
 import uuid
 from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
@@ -19,11 +19,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _PER_THREAD = 2  # tasks in flight: one that runs, and one ready to follow it
-_LOOK_AGAIN = 1.0  # seconds between looks at who has joined or left
+_LOOK_AGAIN = 1.0  # seconds between checks of which workers have joined or left
+_FETCH_TIME = 10.0  # seconds
 
 
 def run_task(work: Callable[[Folder, Any], Record], needs: Needs, stage: str, index: int, argument: bytes) -> None:
-    """Runs on a worker. Nothing comes back: results and the record go to the store."""
+    """Runs one task of a stage on a worker. It returns nothing: its results and its record go to the store."""
     folder = open_folder(needs.store)
     folder.claim = needs.claim
     with write_errors(folder):
@@ -33,56 +34,84 @@ def run_task(work: Callable[[Folder, Any], Record], needs: Needs, stage: str, in
 def run_tasks(
     client: "Client", checked: CheckedWorkers | None, needs: Needs, stage: Stage, indices: Iterable[int]
 ) -> Generator[int, None, None]:
-    """Runs the tasks, and yields how many more have ended. Closing the generator cancels those in flight.
+    """Runs these tasks of a stage, and yields how many more have ended. See `feed`."""
+    work = partial(run_task, stage.work, needs, stage.name)
+    tasks = ((index, pickle.dumps(stage.argument(index))) for index in indices)
+    with closing(feed(client, checked, stage.name, work, tasks, needs.store)) as batches:
+        for ended in batches:
+            yield len(ended)
 
-    With no `checked`, the cluster is our own and every worker will do.
+
+def feed(
+    client: "Client",
+    checked: CheckedWorkers | None,
+    name: str,
+    work: Callable[[int, Any], Any],
+    tasks: Iterable[tuple[int, Any]],
+    store: str,
+    gather: bool = False,
+) -> Generator[list[tuple[int, Any]], None, None]:
+    """Runs `work(index, argument)` for each task. Closing the generator cancels the tasks in flight.
+
+    Args:
+        client: The cluster's client.
+        checked: The workers that may be used. With None, the cluster is our own and all may be used.
+        name: The prefix of the tasks' keys on dask's dashboard.
+        work: It is pickled, and sent to each worker once. It may run more than once for a task.
+        tasks: Each task's index and argument. They are taken only as there is room for them.
+        store: The store that a message about a failure names.
+        gather: Whether to fetch the results. Otherwise each is given as None.
+
+    Yields:
+        The index and result of each task that has ended since the last time, in any order. The list may be empty.
     """
     from distributed import wait
 
-    # A task, not scattered data, so that dask can make it again when the worker that held it dies. It stays pickled on
-    # its way, so the scheduler needs no metasweep.
-    payload = pickle.dumps(partial(run_task, stage.work, needs, stage.name))
-    waiting = iter(indices)
-    flying: dict[Any, tuple[int, list[str] | None]] = {}  # each task's index, and the workers that may run it
-    work, allowed = None, None
+    # `work` is loaded by a task, not scattered, so that dask can load it again when the worker that held it dies. It
+    # stays pickled on its way, so the scheduler needs no metasweep.
+    payload, waiting = pickle.dumps(work), iter(tasks)
+    flying: dict[Any, tuple[tuple[int, Any], list[str] | None]] = {}  # each task, and the workers that may run it
+    loaded, allowed = None, None
     try:
         while True:
             threads = checked.threads() if checked else client.nthreads()
-            if work is None or (checked and allowed != sorted(threads)):
-                allowed, name = sorted(threads) if checked else None, f"{stage.name}-{uuid.uuid4().hex}"
-                work = client.submit(pickle.loads, payload, key=f"load-{name}", workers=allowed)
+            if loaded is None or (checked and allowed != sorted(threads)):
+                allowed, prefix = sorted(threads) if checked else None, f"{name}-{uuid.uuid4().hex}"
+                loaded = client.submit(pickle.loads, payload, key=f"load-{prefix}", workers=allowed)
                 stranded = [future for future, (_, able) in flying.items() if able and threads.keys().isdisjoint(able)]
                 if stranded:
                     client.cancel(stranded)
                     waiting = chain([flying.pop(future)[0] for future in stranded], waiting)
             room = _PER_THREAD * max(1, sum(threads.values())) - len(flying)
-            for index in islice(waiting, max(0, room)):
-                arguments = (work, index, pickle.dumps(stage.argument(index)))
-                future = client.submit(operator.call, *arguments, key=f"{name}-{index}", workers=allowed)
-                flying[future] = index, allowed
+            for task in islice(waiting, max(0, room)):
+                future = client.submit(operator.call, loaded, *task, key=f"{prefix}-{task[0]}", workers=allowed)
+                flying[future] = task, allowed
             if not flying:
                 return
             with client.as_current(), suppress(TimeoutError):
                 wait(list(flying), timeout=_LOOK_AGAIN, return_when="FIRST_COMPLETED")
-            ended = [future for future in flying if future.status in ("finished", "error", "cancelled")]
-            for future in ended:
-                _raise_failure(future, needs.store)
-                del flying[future]
-            yield len(ended)
+            ended = []
+            for future in [future for future in flying if future.status in ("finished", "error", "cancelled")]:
+                try:
+                    result = _result(future, store) if gather or future.status != "finished" else None
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    continue  # its worker has just died, so dask runs it again
+                ended.append((flying.pop(future)[0][0], result))
+            yield ended
     finally:
         for future in flying:  # dask drops a task that no client wants, and this waits for no answer
             future.release()
 
 
-def _raise_failure(future: Any, store: str) -> None:
+def _result(future: Any, store: str) -> Any:
     from distributed import KilledWorker
 
-    if future.status not in ("error", "cancelled"):
-        return
     try:
-        future.result()
+        return future.result(timeout=_FETCH_TIME)
     except (KilledWorker, MemoryError) as error:
         raise RunError(
-            f"{store}: workers keep dying on one task, most likely for lack of memory; "
-            "give each worker more, or run fewer, and run the job again to resume"
+            f"{store}: workers keep dying on one task, most likely for lack of memory; give each worker more, or run "
+            "fewer, and try again. A job resumes where it stopped."
         ) from error

@@ -1,4 +1,4 @@
-"""Which workers of a running cluster may be given tasks. They come and go, and were started by someone else."""
+"""Checks the workers of a running cluster before they get tasks: each needs the same code, and access to the store."""
 
 import asyncio
 import hashlib
@@ -25,7 +25,7 @@ from ..stores.folder import open_folder
 if TYPE_CHECKING:
     from distributed import Client
 
-ANSWER_TIME = 60.0  # seconds; a scheduler or a worker that takes longer to answer is as good as dead
+ANSWER_TIME = 60.0  # seconds; a scheduler or a worker that takes longer to answer is treated as dead
 _WAIT_VARIABLE, _WAIT = "METASWEEP_WORKER_WAIT", 20.0
 _MOST_NAMED = 8
 
@@ -51,7 +51,7 @@ def build() -> str:
 
 
 async def examine(wanted: str, store: str, claim: str, sources: dict[str, str]) -> str | None:
-    """Runs on a worker, and says why it is of no use. Other releases call this, so its name and arguments stay."""
+    """Runs on a worker, and returns why it can't be used, or None. Other releases call it, so keep its signature."""
     return await asyncio.to_thread(_examine, wanted, Needs(store, claim, sources))
 
 
@@ -83,7 +83,7 @@ def _examine(wanted: str, needs: Needs) -> str | None:
 
 
 class CheckedWorkers:
-    """The workers that have passed `examine`. At the start every worker must; later, one that fails is left out."""
+    """The workers that have passed `examine`. At the start a failure is an error; later, that worker is left out."""
 
     def __init__(self, client: "Client", scheduler: str, needs: Needs) -> None:
         self._client, self._scheduler, self._needs = client, scheduler, needs
@@ -93,7 +93,7 @@ class CheckedWorkers:
         self._started = True
 
     def threads(self) -> dict[str, int]:
-        """The threads of each worker that is fit. If there is none, it waits a while for one."""
+        """The number of threads of each usable worker. If there is none, it waits a while for one."""
         wait, began, told = worker_wait(), time.monotonic(), False
         while True:
             present: dict[str, int] = self._client.nthreads(callback_timeout=ANSWER_TIME)

@@ -1,4 +1,4 @@
-"""One panel: lines over an axis, a heat map over two, or the disc over (kx, ky)."""
+"""Draws one panel: lines over an axis, a heat map over two, or the disc over (kx, ky)."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Real
 from ...solver.media import cos_sin
-from ..results.quantities import Quantity
+from ..kinds.quantity import Quantity
 from .scales import Limits, Scale, engineering, titled
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def label_axis(axis: Any, scale: Scale) -> None:
 
 
 def broken_at_wraps(x: Real, y: NDArray[Any]) -> tuple[Real, Real]:
-    """A phase, with gaps where it wraps, so that no line crosses the panel."""
+    """Inserts NaN where a phase wraps, so that no line is drawn across the panel."""
     jumps = np.flatnonzero(np.abs(np.diff(y)) > 180) + 1
     return np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
 
@@ -48,6 +48,10 @@ def draw_lines(
         axes.plot(*drawn, label=label if len(curves) > 1 else None, linestyle=style, marker=marker, markersize=4)
     label_axis(axes.xaxis, x)
     axes.set_ylabel(titled(title, unit))
+    axes.update_datalim(
+        [(position, 0) for position in x.positions[order][[0, -1]]], updatey=False
+    )  # even if all are NaN
+    axes.autoscale_view()
     axes.grid(alpha=0.3)
     if len(curves) > 1:
         axes.legend(fontsize="small", ncols=1 + len(curves) // 9)
@@ -57,7 +61,7 @@ def draw_lines(
 
 
 def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given) -> None:
-    """A peak is what a line is drawn to show, so only one that would flatten all the rest is cut."""
+    """Sets the vertical range. A peak is clipped only if it would make the rest of the line look flat."""
     finite = values[np.isfinite(values)]
     limits, spread = Limits.of(finite, like, given), np.ptp(finite) if finite.size else 0
     notes = ["infinite values are not drawn"] * bool(np.isinf(values).any())
@@ -65,11 +69,13 @@ def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given
         margin = 0 if given else (limits.high - limits.low) / 20
         axes.set_ylim(limits.low - margin, limits.high + margin)
         notes.append(limits.note)
+    if np.isnan(values).all():
+        notes.append("undefined everywhere")
     axes.set_title("; ".join(filter(None, notes)), loc="right", fontsize="small")
 
 
 def _edges(centres: Real) -> Real:
-    """Of the cells around sorted values; the outer ones end at their value."""
+    """The edges of the cells around sorted values. The first and the last cell end at their value."""
     if len(centres) == 1:
         return np.array([centres[0] - 0.5, centres[0] + 0.5])
     return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
@@ -94,7 +100,7 @@ def _colour(axes: "Axes", x: Real, y: Real, values: NDArray[Any], quantity: Quan
 
 
 def draw_map(axes: "Axes", x: Scale, y: Scale, values: NDArray[Any], quantity: Quantity, given: Given) -> None:
-    """`values` is over (x, y)."""
+    """Draws a heat map. `values` is over (x, y)."""
     across, up = np.argsort(x.positions), np.argsort(y.positions)
     _colour(axes, _edges(x.positions[across]), _edges(y.positions[up]), values[across][:, up].T, quantity, given)
     label_axis(axes.xaxis, x)

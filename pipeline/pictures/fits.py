@@ -1,7 +1,8 @@
 """Pictures of a fit: a component over the band, and the model against the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,10 +14,8 @@ from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
 from ..core.errors import InputError
 from ..core.units import format_value
-from ..results.fit_quantities import FLAGS, stored
-from ..results.names import find_quantity
-from ..results.picking import Ruler
-from ..results.quantities import FORMS, Quantity
+from ..kinds.quantity import FORMS, Quantity
+from ..results.picking import AxisLookup
 from ..results.selection import At, Selection, pick_on
 from .fields import Given, broken_at_wraps
 from .scales import Scale, engineering, titled
@@ -24,33 +23,40 @@ from .scales import Scale, engineering, titled
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FLAG_COLOURS = dict(zip(FLAGS, ("#d62728", "#7f7f7f", "#9467bd", "#e6b400"), strict=True))
+_FLAG_COLOURS = ("#d62728", "#7f7f7f", "#9467bd", "#e6b400", "#17becf", "#8c564b")
 SAMPLE_AXES = ("direction", "phi", "theta")
+_SAMPLE_COLUMNS = ("theta", "phi", "direction", "coefficient", "pol_out", "pol_in", "value", "model", "held_out")
 _IN_LEGEND = 10  # more curves than this are told apart by a colour bar of θ
 
 
 def stretches(x: Real, flagged: Flags) -> list[tuple[float, float]]:
-    """The runs of a sorted axis that are flagged, each reaching halfway to its neighbours."""
+    """The intervals of a sorted axis that are flagged. Each reaches halfway to the neighbouring values."""
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) if len(x) > 1 else x * [0.99, 1.01]
     turns = np.flatnonzero(np.diff(np.concatenate([[0], flagged.astype(int), [0]])))
     return [(float(edges[start]), float(edges[stop])) for start, stop in turns.reshape(-1, 2)]
 
 
+def flagged_points(selection: Selection) -> Iterator[tuple[str, str, Flags]]:
+    """For each flag of the store's kind: its words, its colour, and where it is bad."""
+    for (name, (bad, words)), colour in zip(selection.store.catalog.flags.items(), cycle(_FLAG_COLOURS)):
+        if name in selection.reader:
+            yield words, colour, selection.arrays(name)[0] == bad
+
+
 def shade_flags(axes: "Axes", selection: Selection, x: Scale) -> None:
     order = np.argsort(x.positions)
-    flags = selection.read(*(stored(selection.store, flag) for flag in FLAGS))
-    for values, (flag, (bad, words)) in zip(flags, FLAGS.items(), strict=True):
-        if spans := stretches(x.positions[order], values.ravel()[order] == bad):
+    for words, colour, flagged in flagged_points(selection):
+        if spans := stretches(x.positions[order], flagged.ravel()[order]):
             bars = [(start, stop - start) for start, stop in spans]
-            look: dict[str, Any] = {"color": FLAG_COLOURS[flag], "alpha": 0.2, "label": words, "zorder": 0}
+            look: dict[str, Any] = {"color": colour, "alpha": 0.2, "label": words, "zorder": 0}
             axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
 def draw_component(axes: "Axes", selection: Selection, x: Scale, quantity: Quantity, given: Given) -> None:
-    """Both parts of a complex component, or one form of it, each within its error."""
-    base, _, form = (quantity.name, "", "") if quantity.is_complex else quantity.name.rpartition("_")
+    """Draws both parts of a complex component, or one form of it, with a band of ± its RMS error."""
+    base, form = quantity.form_of or (quantity.name, "")
     order = np.argsort(x.positions)
-    read = selection.read(*(find_quantity(selection.store, name) for name in (base, f"{base}_std")))
+    read = selection.read(*map(selection.store.quantity, (base, quantity.error)))
     chi, std = (values.ravel()[order] for values in read)
     size, unit = engineering(chi, quantity.unit)
     for name in [form] if form else ["re", "im"]:
@@ -64,7 +70,7 @@ def draw_component(axes: "Axes", selection: Selection, x: Scale, quantity: Quant
             at, y - std / size, y + std / size, label="± RMS error" if name == (form or "im") else None, **look
         )
     if np.isnan(chi).all():
-        axes.text(0.5, 0.5, "the data can't see this component", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "the data don't determine this component", ha="center", transform=axes.transAxes)
         axes.set_yticks([])
     axes.set(xlabel=x.title, ylabel=titled(quantity.label, unit if np.isfinite(chi).any() else ""))
     if given:
@@ -74,17 +80,17 @@ def draw_component(axes: "Axes", selection: Selection, x: Scale, quantity: Quant
 
 
 @dataclass(frozen=True)
-class Compared:
-    """A fit's samples beside its predictions, as columns of one length. `band` is a position in the selection."""
+class SampleRows:
+    """A fit's samples and its predictions for them, as columns. `band` is each row's flat position in the selection."""
 
     columns: dict[str, NDArray[Any]]
 
     @classmethod
-    def read(cls, selection: Selection) -> "Compared":
+    def read(cls, selection: Selection) -> "SampleRows":
         store = selection.store
-        names = [name for name in store.variables if name.startswith("sample_")]
-        quantities = [stored(store, name) for name in names]
-        count = store.arrays["sample_value"].shape[-1]
+        names = [f"sample_{column}" for column in _SAMPLE_COLUMNS]
+        quantities = [store.stored(name) for name in names]
+        count = store.reader.shape("sample_value")[-1]
         whole = replace(selection, picks={**selection.picks, "sample": range(count)})
         arrays = {name[7:]: v.reshape(-1, count) for name, v in zip(names, whole.read(*quantities), strict=True)}
         known = ~np.isnan(arrays["value"])
@@ -93,8 +99,8 @@ class Compared:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]
 
-    def where(self, rows: Any) -> "Compared":
-        return Compared({name: column[rows] for name, column in self.columns.items()})
+    def where(self, rows: Any) -> "SampleRows":
+        return SampleRows({name: column[rows] for name, column in self.columns.items()})
 
     def names(self) -> NDArray[Any]:
         """The coefficient of each row, such as T_TM_TM."""
@@ -107,20 +113,26 @@ class Compared:
         return len(np.unique(self["band"])) > 2 and len(np.unique(pairs[1])) > pairs.shape[1] / 2
 
     def theta_series(self) -> Real:
-        """The place of each row's θ among those of its frequency."""
+        """The rank of each row's θ among the values of θ at its frequency."""
         pairs, which = np.unique(np.stack([self["band"], self["theta"]]), axis=1, return_inverse=True)
         return np.asarray(np.arange(pairs.shape[1]) - np.searchsorted(pairs[0], pairs[0]), float)[which.ravel()]
 
-    def narrowed(self, selection: Selection, at: At) -> "Compared":
+    def narrowed(self, selection: Selection, at: At) -> "SampleRows":
         rows = self
         for axis in SAMPLE_AXES:
             if axis in at:
                 values = np.unique(rows[axis])
-                ruler = Ruler(axis, np.array(DIRECTIONS)[values]) if axis == "direction" else Ruler(axis, values, "deg")
-                rows = rows.where(np.isin(rows[axis], values[np.asarray(pick_on(selection.store, ruler, at[axis])[0])]))
+                lookup = (
+                    AxisLookup(axis, np.array(DIRECTIONS)[values])
+                    if axis == "direction"
+                    else AxisLookup(axis, values, "deg")
+                )
+                rows = rows.where(
+                    np.isin(rows[axis], values[np.asarray(pick_on(selection.store, lookup, at[axis])[0])])
+                )
         return rows
 
-    def of(self, selection: Selection, coefficient: str) -> "Compared":
+    def of(self, selection: Selection, coefficient: str) -> "SampleRows":
         names = self.names()
         if coefficient not in names:
             raise InputError(
@@ -131,9 +143,9 @@ class Compared:
 
 
 def draw_comparison(
-    axes: "Axes", band: Scale, rows: Compared, quantity: Quantity, colours: dict[str | None, str], given: Given
+    axes: "Axes", band: Scale, rows: SampleRows, quantity: Quantity, colours: dict[str | None, str], given: Given
 ) -> None:
-    """Lines are the model and marks are the data, over the band or, at one frequency, over θ or φ.
+    """Draws the model as lines and the data as marks, over frequency or, at one frequency, over θ or φ.
 
     The panels share a legend, so `colours` gathers the colour of each curve by its name.
     """

@@ -1,4 +1,4 @@
-"""`plot`: quantities as panels, in the form that the free axes call for."""
+"""`plot`: draws each quantity as lines, a heat map or a disc, depending on which axes are free."""
 
 import math
 import os
@@ -7,26 +7,22 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.media import refractive_index
-from ...solver.polarization import BASES
 from ..core.errors import InputError, suggestion
 from ..core.units import counted
-from ..results.block import Block
-from ..results.cautions import caution
-from ..results.names import find_quantity, of_sweep
+from ..jobs.laws import Surroundings
+from ..kinds.quantity import Quantity, in_form
+from ..kinds.sweep.quantities import CATALOG as SWEEP
 from ..results.output import output_path, replacing
-from ..results.quantities import FORMS, Quantity, in_form
 from ..results.selection import At, Selection, select
-from ..results.store import Location, Store, tell
-from ..results.sweep_quantities import POWERS
+from ..results.store import ResultsLike, Store, tell
 from .fields import Given, draw_disc, draw_lines, draw_map
-from .fits import SAMPLE_AXES, Compared, draw_comparison, draw_component, shade_flags
+from .fits import SAMPLE_AXES, SampleRows, draw_comparison, draw_component, shade_flags
 from .scales import Scale
 
 if TYPE_CHECKING:
@@ -37,7 +33,6 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _PICTURE_FORMS = ("line", "map", "disc")
 _FEW_CURVES, _MOST_CURVES = 4, 30
 _LINE_POINTS, _MAP_POINTS = 200_000, 1500  # along one axis
-_WITH_ERROR = r"(k0_)?[em]{2}_[xyz]{2}(_re|_im|_abs)?"  # the names that chi_std applies to
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,7 @@ class _Page:
 
 
 def plot(
-    store: Location,
+    store: ResultsLike,
     quantities: str | Sequence[str] = (),
     at: At | None = None,
     *,
@@ -57,18 +52,28 @@ def plot(
     form: str | None = None,
     limits: tuple[float, float] | None = None,
 ) -> "Figure":
-    """Draws quantities as panels, and returns the matplotlib figure.
+    """Draws quantities as lines, heat maps or discs over (kx, ky), with one panel for each.
 
     Args:
-        store: The store's folder or URL.
+        store: A store's path or URL, a Dataset from `sweep` or `open_store`, a fit, or the result of `run`.
         quantities: Names, as for `query`. On a fit, a coefficient such as "T_TM_TM" shows the model against the data.
             By default, the powers of a sweep or the components of a fit.
         at: Fixes or narrows axes, as for `query`, until one or two are free.
         output: A file to write, such as "disc.png" or "disc.pdf".
         form: "line", "map" or "disc", in place of the one that the free axes suggest.
         limits: The ends of the colour bar, or of a line's vertical axis.
+
+    Returns:
+        A matplotlib figure. A notebook displays it, and in a script its `show()` opens a window.
+
+    Example:
+        >>> from metasweep.pipeline import plot, run
+        >>> job = {"sweep": {"frequency": "10 GHz", "theta": list(range(90))}, "media": {"back": {"eps": 2.25}}}
+        >>> result = run(job | {"output": {"store": "glass.zarr"}})
+        >>> plot(result, ["reflectance_TM", "reflectance_TE"], output="glass.png").axes[0].get_xlabel()
+        'θ (°)'
     """
-    from matplotlib import rc_context
+    from .figure import plain_text
 
     opened = Store(store)
     path = None if output is None else output_path(opened, output, _SUFFIXES)
@@ -77,14 +82,14 @@ def plot(
     if limits is not None and not (len(limits) == 2 and np.isfinite(limits).all() and limits[0] < limits[1]):
         raise InputError("--limits takes two finite numbers, the lower first")
     names = [quantities] if isinstance(quantities, str) else list(quantities)
-    names = names or (["chi"] if opened.is_fit else list(POWERS.values())[opened.media.grounded :])
-    if opened.is_fit and any(of_sweep(name) for name in names):
+    names = names or opened.catalog.plotted(opened.media) or opened.scalar_variables
+    if "sample_value" in opened.reader and any(not opened.find(name) and _of_sweep(name) for name in names):
         page = _comparisons(opened, names, at or {}, limits)
     else:
-        chosen = [one for name in names for one in _entries(opened, find_quantity(opened, name), at or {})]
+        chosen = [one for name in names for one in _entries(opened, opened.quantity(name), at or {})]
         page = _fields(select(opened, at, chosen), chosen, form and form.lower(), limits)
 
-    with rc_context({"text.parse_math": False, "text.usetex": False}):  # a $ in a name is a dollar sign
+    with plain_text():
         figure = _figure(page, opened)
         if path:
             with replacing(path) as partial_path:
@@ -93,14 +98,14 @@ def plot(
 
 
 def _figure(page: _Page, store: Store) -> "Figure":
-    from matplotlib.figure import Figure
+    from .figure import DisplayedFigure
 
     count = len(page.panels)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
     rows = -(-count // columns)
     grow = 1.3 if count == 1 else 1.0
     width = grow * page.size[0] * columns
-    figure = Figure((width, grow * page.size[1] * rows + 0.4 + 0.4 * page.one_legend), layout="constrained")
+    figure = DisplayedFigure((width, grow * page.size[1] * rows + 0.4 + 0.4 * page.one_legend), layout="constrained")
     panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     for draw, axes in zip(page.panels, panels, strict=True):
         draw(axes)
@@ -115,19 +120,18 @@ def _figure(page: _Page, store: Store) -> "Figure":
 
 def _entries(store: Store, quantity: Quantity, at: At) -> list[Quantity]:
     """A matrix or a tensor is drawn entry by entry, unless `at` picks among them."""
-    if not quantity.axes or quantity.axes.keys() & {"solution", *(name.strip().lower() for name in at)}:
+    if not quantity.axes or quantity.axes.keys() & {str(name).strip().lower() for name in at}:
         return [quantity]
-    if store.is_fit:
-        names = [quantity.name.replace("chi", component) for component in store.components()]
-    elif "row" in quantity.axes:
-        names = [f"{quantity.name}_{i}{j}" for i, j in product("1234", repeat=2)]
-    else:
-        names = [f"{quantity.name[0]}_{o}_{i}{quantity.name[1:]}" for o, i in product(BASES["linear"], repeat=2)]
-    return [find_quantity(store, name) for name in names]
+    return [store.quantity(name) for name in store.catalog.entries(quantity, store.reader)] or [quantity]
 
 
-def _real(quantities: Sequence[Quantity], forms: Sequence[str]) -> list[Quantity]:
-    return [one for q in quantities for one in ([in_form(q, form) for form in forms] if q.is_complex else [q])]
+def _real(quantities: Sequence[Quantity]) -> list[Quantity]:
+    """Replaces each complex quantity by the two parts in which it is drawn."""
+    return [one for q in quantities for one in ([in_form(q, form) for form in q.parts] if q.is_complex else [q])]
+
+
+def _of_sweep(name: str) -> Quantity | None:
+    return SWEEP.derived.get(SWEEP.spell(name, Surroundings()))
 
 
 def _free_axes(selection: Selection, most: int) -> list[str]:
@@ -163,12 +167,12 @@ def _choose(selection: Selection, free: list[str], form: str | None) -> tuple[st
 
 
 def _fields(selection: Selection, chosen: list[Quantity], form: str | None, given: Given) -> _Page:
-    store, free = selection.store, _free_axes(selection, 2)
-    is_band = store.is_fit and not selection.extra and form in (None, "line")
-    if is_band and not free and all(re.fullmatch(_WITH_ERROR, quantity.name) for quantity in chosen):
+    free = _free_axes(selection, 2)
+    is_band = not selection.extra and form in (None, "line")  # lines can show errors and flags
+    if is_band and not free and all(quantity.error for quantity in chosen):
         free = ["frequency"]  # a fit at one frequency is a point with its error bar
     form, axes = _choose(selection, free, form)
-    caution(selection, chosen)
+    selection.warn(chosen)
     caption, most = selection.fixed(but=axes), _LINE_POINTS if form == "line" else _MAP_POINTS
     if long := [axis for axis in axes if selection.length(axis) > most]:
         note = f"{' and '.join(long)} thinned to {most:,} values"
@@ -179,10 +183,10 @@ def _fields(selection: Selection, chosen: list[Quantity], form: str | None, give
     panels: list[Callable[[Axes], None]] = []
     is_band = is_band and len(axes) == 1
     if is_band:
-        banded = [q for q in chosen if re.fullmatch(_WITH_ERROR, q.name)]
+        banded = [q for q in chosen if q.error]
         panels += [partial(draw_component, selection=selection, x=scales[0], quantity=q, given=given) for q in banded]
-        chosen = [quantity for quantity in chosen if all(quantity is not other for other in banded)]
-    shown = _real(chosen, ("re", "im") if store.is_fit else ("abs", "phase"))
+        chosen = [quantity for quantity in chosen if not quantity.error]
+    shown = _real(chosen)
     arrays = [_over(selection, q, values, axes) for q, values in zip(shown, selection.read(*shown), strict=True)]
 
     if form == "line":
@@ -192,7 +196,7 @@ def _fields(selection: Selection, chosen: list[Quantity], form: str | None, give
     if form == "map":
         draw_one = partial(draw_map, x=scales[0], y=scales[1])
     else:
-        light = Block(store, selection.picks).light
+        light = selection.block().light
         index = abs(refractive_index(light.lit).real.item())
         draw_one = partial(draw_disc, phi=selection.values("phi"), kt=light.kt.ravel(), index=index)
     panels = [partial(draw_one, values=v, quantity=q, given=given) for q, v in zip(shown, arrays, strict=True)]
@@ -211,7 +215,7 @@ def _over(selection: Selection, quantity: Quantity, values: NDArray[Any], axes: 
 def _lines(
     scales: list[Scale], shown: list[Quantity], arrays: list[NDArray[Any]], given: Given
 ) -> list[Callable[["Axes"], None]]:
-    """A family of curves has a panel to itself. Single curves share one where they share a unit and a range."""
+    """A family of curves gets its own panel. Single curves share one if they have the same unit and usual range."""
     groups: dict[Any, list[tuple[Quantity, NDArray[Any]]]] = {}
     for i, (quantity, values) in enumerate(zip(shown, arrays, strict=True)):
         kind = quantity.unit, quantity.usual, quantity.is_power, quantity.dtype
@@ -231,40 +235,40 @@ def _lines(
 def _shared_title(quantities: list[Quantity]) -> str:
     words = {"abs": "magnitude", "db": "magnitude", "phase": "phase"}
     found = {words.get(quantity.name.rpartition("_")[2], "value") for quantity in quantities}
-    return "share of the incident power" if quantities[0].is_power else found.pop() if len(found) == 1 else "value"
+    return "fraction of the incident power" if quantities[0].is_power else found.pop() if len(found) == 1 else "value"
 
 
 def _with_flags(draw: Callable[["Axes"], None], selection: Selection, x: Scale, axes: "Axes") -> None:
     draw(axes)
     shade_flags(axes, selection, x)
-    if axes.get_legend_handles_labels()[1]:
+    if axes.collections:
         axes.legend(fontsize="small")
 
 
 def _comparisons(store: Store, names: list[str], at: At, given: Given) -> _Page:
+    """A fit's model against its data, with a panel for each part of each coefficient."""
     of_samples = {name.strip().lower(): value for name, value in at.items() if name.strip().lower() in SAMPLE_AXES}
     selection = select(store, {name: value for name, value in at.items() if name.strip().lower() not in SAMPLE_AXES})
     _free_axes(selection.taken({"frequency": [0]}), 0)
-    rows = Compared.read(selection)
+    rows = SampleRows.read(selection)
     if not len(rows["value"]):
         raise InputError(f"{store.location}: no sample is stored here yet; let its run finish, or widen --at")
     rows = rows.narrowed(selection, of_samples)
-    caution(selection, [find_quantity(store, "chi")])
+    selection.warn([store.stored("sample_model")])
     chosen: list[Quantity] = []
     for name in names:
-        quantity = of_sweep(name)
-        if not quantity or not re.fullmatch(rf"[TR](_[A-Z]+_[A-Z]+)?(_({'|'.join(FORMS)}))?", quantity.name):
-            find_quantity(store, name)
+        quantity = _of_sweep(name)
+        if not quantity or not re.fullmatch(r"[TR](_[A-Z]+_[A-Z]+)?", (quantity.form_of or [quantity.name])[0]):
+            store.quantity(name)
             raise InputError(
                 f"{store.location}: {name} and a coefficient's data don't share a picture; plot them apart"
             )
         sampled = [one for one in np.unique(rows.names()).tolist() if one[0] == quantity.name[0]]
         listed = [one + quantity.name[1:] for one in sampled] if quantity.axes and sampled else [quantity.name]
-        chosen += filter(None, map(of_sweep, listed))
+        chosen += filter(None, map(_of_sweep, listed))
     draw = partial(draw_comparison, band=Scale.of(selection, "frequency"), colours={}, given=given)
     panels: list[Callable[[Axes], None]] = [
-        partial(draw, rows=rows.of(selection, q.name.rpartition("_")[0]), quantity=q)
-        for q in _real(chosen, ("abs", "phase"))
+        partial(draw, rows=rows.of(selection, q.name.rpartition("_")[0]), quantity=q) for q in _real(chosen)
     ]
     fixed = [
         ("forward", "backward")[int(rows[axis][0])] if axis == "direction" else f"{axis} {rows[axis][0]:g}°"

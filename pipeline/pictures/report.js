@@ -17,13 +17,13 @@ const COLOUR_SCALES = {
   cyclic: evenly(["#e2d9e2", "#6276ba", "#2f1436", "#b25652", "#e2d9e2"]),
 };
 const FORMS = {
-  magnitude: { of: Math.hypot, label: (name) => `|${name}|`, unit: "", scale: "sequential", usual: [0, 1] },
+  magnitude: { of: (re, im) => Math.hypot(re, im), label: (name) => `|${name}|`, unit: "", scale: "sequential", usual: [0, 1] },
   dB: {
     of: (re, im) => 20 * Math.log10(Math.hypot(re, im)),
     label: (name) => `|${name}|`, unit: "dB", scale: "sequential", usual: [-60, 0],
   },
   phase: {
-    of: (re, im) => (Math.atan2(im + 0, re + 0) * 180) / Math.PI,
+    of: phase,
     label: (name) => `phase of ${name}`, unit: "deg", scale: "cyclic", usual: [-180, 180],
   },
   "real part": { of: (re) => re, label: (name) => `Re ${name}`, unit: "", scale: "diverging", usual: [-1, 1] },
@@ -31,6 +31,12 @@ const FORMS = {
 };
 
 // ---- Numbers
+
+// In degrees. Rounding noise has no phase, and does not choose between 180 and -180.
+function phase(re, im, noise = data.noise) {
+  if (!(Math.hypot(re, im) > noise)) return NaN;
+  return re < 0 && Math.abs(im) <= Math.min(noise, -1e-6 * re) ? 180 : (Math.atan2(im, re) * 180) / Math.PI;
+}
 
 const unpacked = new Map();
 function floats(text) {
@@ -56,7 +62,7 @@ const offset = (moved = {}) => position.reduce((sum, index, i) => sum + strides[
 const ascending = (axis) => axis.values.map((_, i) => i).sort((a, b) => axis.values[a] - axis.values[b]);
 const drawable = (value) => (Number.isFinite(value) ? value : null);
 
-// The range of the values, cut to the usual one on a side where they go far past that.
+// The range of the values. An end that lies far outside the usual range is moved to that range.
 function limits(values, { scale, usual }) {
   let [least, most, low, high] = [Infinity, -Infinity, Infinity, -Infinity];
   for (const value of values) {
@@ -64,12 +70,14 @@ function limits(values, { scale, usual }) {
     [least, most] = [Math.min(least, value), Math.max(most, value)];
     if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
   }
+  usual ??= low < high ? [low, high] : [0, 1];
   if (low > high || scale === "cyclic") [low, high] = usual;
   const margin = (usual[1] - usual[0]) / (scale === "diverging" ? 2 : 1);
   if (most > usual[1] + margin && low < usual[1]) high = usual[1];
   if (least < usual[0] - margin / 2 && high > usual[0]) low = usual[0];
   if (scale === "diverging") [low, high] = [-Math.max(-low, high), Math.max(-low, high)];
-  if (high - low < 1e-6) [low, high] = low >= usual[0] - 1e-6 && high <= usual[1] + 1e-6 ? usual : [low - 0.5, high + 0.5];
+  const tiny = 1e-6 * Math.min(1, usual[1] - usual[0]);
+  if (high - low < tiny) [low, high] = low >= usual[0] - 1e-6 && high <= usual[1] + 1e-6 ? usual : [low - 0.5, high + 0.5];
   const beyond = [least < low - 1e-6 && least, most > high + 1e-6 && most].filter((end) => end !== false);
   const note = beyond.length ? `clipped: reaches ${beyond.map((end) => +end.toPrecision(3)).join(" and ")}` : "";
   return { low, high, least, most, note };
@@ -155,12 +163,13 @@ function sweepQuantity(quantity, formName) {
   }
   const [form, jones] = [FORMS[formName], floats(data.matrices[quantity.side])];
   const at = (i) => {
-    let [re, im] = [0, 0];
+    let [re, im, terms] = [0, 0, 0];
     quantity.weights[Math.floor(i / strides[0])].forEach(([a, b], entry) => {
       const [x, y] = [jones[8 * i + 2 * entry], jones[8 * i + 2 * entry + 1]];
       [re, im] = [re + a * x - b * y, im + a * y + b * x];
+      terms += Math.hypot(a, b) * Math.hypot(x, y);
     });
-    return form.of(re, im);
+    return form.of(re, im, data.noise + 2 ** -23 * terms); // the terms were rounded to float32
   };
   return { ...form, label: form.label(quantity.label), at };
 }
@@ -170,7 +179,7 @@ function drawCut(id, quantity, along) {
   const values = order.map((i) => quantity.at(offset({ [along]: i })));
   const { low, high, least, most, note } = limits(values.filter(Number.isFinite), quantity);
   const gaps = !values.every(Number.isFinite) && "gaps are infinite or undefined";
-  const isCut = most - least > 5 * (high - low) || most - least < 1e-6;
+  const isCut = most - least > 5 * (high - low) || most - least < 1e-6 * Math.min(1, high - low);
   const pad = (high - low) / 20;
   const mode = quantity.scale === "cyclic" ? "markers" : lineMode(axis);
   const trace = { x: order.map((i) => axis.values[i]), y: values.map(drawable), mode, marker: { size: 5 } };
@@ -237,7 +246,7 @@ function drawMap(id, quantity, view) {
   show(id, [trace], titled(quantity.label, quantity.unit), fixedAxes([across, up]), layout);
 }
 
-function sweepPage() {
+function gridPage() {
   const form = choice("form", "as", Object.keys(FORMS).map((value) => ({ value })));
   const length = (i) => axes[i].values.length;
   // Frequency first, and then from the angles outward.
@@ -245,8 +254,8 @@ function sweepPage() {
   const views = free.flatMap((i, n) =>
     free.slice(n + 1).map((j) => ({ value: `${i},${j}`, text: `${axes[i].name} and ${axes[j].name}` })),
   );
-  const fewest = Math.min(length(axes.length - 1), length(axes.length - 2));
-  if (fewest > 1) views.splice(fewest > 4 ? 0 : views.length, 0, { value: "disc", text: "kx and ky (disc)" });
+  const fewest = Math.min(length(axes.length - 1), length(Math.max(0, axes.length - 2)));
+  if (fewest > 1 && indexOf("phi") === axes.length - 2) views.splice(fewest > 4 ? 0 : views.length, 0, { value: "disc", text: "kx and ky (disc)" });
   const map = views.length ? choice("map", "Map over", views) : document.getElementById("left").remove();
   const cuts = (free.length ? free : [BAND]).map((i) => ({ value: i, text: axes[i].name }));
   const cut = choice("cut", "Line over", cuts);
@@ -296,7 +305,7 @@ function drawBand(id, quantity, normalized) {
     });
   }
   const title = normalized ? `k0·${quantity.label}` : titled(quantity.label, quantity.unit);
-  const unseen = traces.at(-1).y.every((value) => value === null) && "the data can't see this component";
+  const unseen = traces.at(-1).y.every((value) => value === null) && "the data don't determine this component";
   show(id, traces, title, [fixedAxes([BAND]), unseen].filter(Boolean).join("; "), {
     xaxis: axisLayout(axis),
     yaxis: { title: { text: title } },
@@ -374,7 +383,7 @@ function fitPage() {
 }
 
 const quantityChoice = choice("quantity", "Quantity", data.quantities.map(({ name, group }) => ({ value: name, group })));
-const drawPage = data.kind === "fit" ? fitPage() : sweepPage();
+const drawPage = { fit: fitPage, grid: gridPage }[data.page]();
 [BAND, ...[...axes.keys()].filter((i) => i !== BAND && axes[i].values.length > 1)].forEach(slider);
 
 function draw() {

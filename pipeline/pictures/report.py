@@ -1,4 +1,4 @@
-"""`report`: one page that holds its own plotting library and data, and asks the network for nothing."""
+"""`report`: one HTML page that holds its data and its plotting library, so that it works offline."""
 
 import html
 import json
@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from ..results.info import info
 from ..results.output import output_path, replacing
 from ..results.selection import At, select
-from ..results.store import Location, Store, tell
-from ..stores.reading import info
-from .report_data import fit_data, sweep_data
+from ..results.store import ResultsLike, Store, tell
+from .report_data import page_data
 
 _JOB_CHARACTERS, _LINE_CHARACTERS, _MOST_LINES = 100_000, 2000, 60
 
@@ -31,20 +31,29 @@ def _rows(facts: Mapping[str, str]) -> str:
     return "".join(f"<tr><th>{_text(label)}</th><td>{_text(text)}</td></tr>" for label, text in listed)
 
 
-def report(store: Location, output: str | os.PathLike[str], at: At | None = None) -> Path:
-    """Writes an HTML page of under 20 MB that works offline, and returns its path.
+def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = None) -> Path:
+    """Writes an interactive HTML page of under 20 MB that works offline.
 
     Args:
-        store: The store's folder or URL.
+        store: A store's path or URL, a Dataset from `sweep` or `open_store`, a fit, or the result of `run`.
         output: The page, such as "zigzag.html".
-        at: Fixes or narrows axes, as for `query`, so that less of a large store has to be thinned away.
+        at: Fixes or narrows axes, as for `query`. A large store is thinned to fit, so a part of it shows more detail.
+
+    Returns:
+        The page's path.
+
+    Example:
+        >>> from metasweep.pipeline import report, run
+        >>> job = {"sweep": {"frequency": "10 GHz", "theta": [0, 30, 60]}, "media": {"back": {"eps": 2.25}}}
+        >>> report(run(job | {"output": {"store": "glass.zarr"}}), "glass.html").name
+        'glass.html'
     """
     from plotly.offline import get_plotlyjs
 
     opened = Store(store)
     path = output_path(opened, output, (".html", ".htm"))
     selection = select(opened, at)
-    shown, data, notes = (fit_data if opened.is_fit else sweep_data)(selection)
+    shown, data, notes = page_data(selection)
     thinned = [
         f"{axis} ({shown.length(axis):,} of {selection.length(axis):,} values)"
         for axis in opened.axes
@@ -62,12 +71,12 @@ def report(store: Location, output: str | os.PathLike[str], at: At | None = None
     summary, home = info(store), files(__package__)
     parts = {
         "title": _text(opened.name),
-        "kind": "Fit" if opened.is_fit else "Sweep",
+        "kind": opened.catalog.noun.capitalize(),
         "warnings": _items(summary.warnings),
         "notes": _items(notes),
         "facts": _rows(summary.facts | {"store": opened.name}),
-        "conventions": _rows(opened.attributes["conventions"]),
-        "job": _text(opened.attributes["job"], _JOB_CHARACTERS),
+        "conventions": _rows(opened.attributes.get("conventions", {})),
+        "job": _text(opened.attributes.get("job", ""), _JOB_CHARACTERS),
         "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
         "plotly": get_plotlyjs(),
         "style": (home / "report.css").read_text("utf-8"),

@@ -1,7 +1,7 @@
-"""The numbers in a report, thinned to a budget. All physics is done here; the page only picks and draws."""
+"""The numbers in a report, thinned to limit its size. They are computed here; the page selects and draws them."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any
 
@@ -9,26 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.media import wavenumber
-from ...solver.observables import projection
-from ...solver.polarization import BASES, POLARIZATIONS
-from ..results.fit_quantities import FLAGS, stored
-from ..results.names import find_quantity
-from ..results.quantities import Quantity
+from ...solver.observables import ROUNDING_NOISE, projection
+from ...solver.polarization import BASES
+from ..kinds.quantity import Quantity
 from ..results.selection import Selection
-from ..results.sweep_quantities import POWERS
-from .fits import FLAG_COLOURS, Compared
+from .fits import SampleRows, flagged_points
 from .scales import Scale, engineering
 
 # Four bytes each, and a third more as text: 13.3 MB, beside 4.8 MB of plotly.js.
 _NUMBERS = 2_500_000
 _AXIS_VALUES = 4000
-_SAMPLE_NUMBERS = 8  # the data, the model, and what was lit how
+_SAMPLE_NUMBERS = 8  # for each sample: the data, the model and the illumination
 
 Data = dict[str, Any]
 
 
 def _packed(values: NDArray[Any]) -> str:
-    """float32, with the parts of a complex number side by side."""
+    """Base64 of the values as float32. A complex value is two numbers."""
     with np.errstate(over="ignore"):
         return base64.b64encode(values.astype("<c8" if values.dtype.kind == "c" else "<f4").tobytes()).decode()
 
@@ -66,67 +63,64 @@ def _described(quantity: Quantity, group: str) -> Data:
     return {key: getattr(quantity, key) for key in ("name", "label", "unit", "scale", "usual")} | {"group": group}
 
 
-def sweep_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
+def _stored_arrays(selection: Selection) -> list[Quantity]:
+    """The stored floating-point arrays with one value at each point."""
     store = selection.store
-    sides = "R" if store.media.grounded else "TR"
-    groups = {
-        "Power": [
-            POWERS[side] + ending for side in sides + "A" for ending in ("", *(f"_{pol}" for pol in POLARIZATIONS))
-        ],
-        "Polarization": [
-            *(f"circular_dichroism_{side}" for side in sides + "A"),
-            *(f"axial_ratio_{side}_{pol}_db" for side in sides for pol in BASES["linear"]),
-            *(f"pcr_{side}_{pol}" for side in sides for pol in BASES["linear"]),
-            "psi_R",
-            "delta_R",
-        ],
-    }
-    derived = [(find_quantity(store, name), group) for group, names in groups.items() for name in names]
-    entries = [find_quantity(store, "_".join(n)) for n in product(sides, BASES["linear"], BASES["linear"])]
-    shown = _thinned(selection, _NUMBERS // (len(derived) + 2 * len(entries)))
-    arrays = shown.read(*entries, *(quantity for quantity, _ in derived))
+    return [store.stored(name) for name in store.scalar_variables if store.reader.dtype(name).kind == "f"]
+
+
+def grid_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
+    """For a page of maps and lines. Coefficients are sent as T and R, with the weights that give each from those."""
+    store = selection.store
+    reported = store.catalog.reported(store.media)
+    real = [*(quantity for quantity in reported if not quantity.is_complex), *_stored_arrays(selection)]
+    coefficients = [quantity for quantity in reported if quantity.is_complex and store.catalog.has_s_matrix]
+    sides = list(dict.fromkeys(quantity.name[0] for quantity in coefficients))
+    entries = [store.quantity("_".join(parts)) for parts in product(sides, BASES["linear"], BASES["linear"])]
+    shown = _thinned(selection, _NUMBERS // (len(real) + 2 * len(entries)))
+    arrays = shown.read(*entries, *real)
 
     quantities = []
-    signs = [1 if direction == "forward" else -1 for direction in shown.values("direction")]
-    for side, pol_in, pol_out in product(sides, POLARIZATIONS, POLARIZATIONS):
+    signs = [1 if direction == "forward" else -1 for direction in shown.values("direction")] if sides else []
+    for quantity in coefficients:
+        side, pol_out, pol_in = quantity.name.split("_")
         weights = np.array([projection(pol_out, pol_in, -s if side == "R" else s, s).ravel() for s in signs])
-        about = _described(find_quantity(store, f"{side}_{pol_out}_{pol_in}"), f"{side} coefficients")
-        quantities.append(about | {"side": side, "weights": np.stack([weights.real, weights.imag], -1).tolist()})
-    for (quantity, group), values in zip(derived, arrays[len(entries) :], strict=True):
-        quantities.append(_described(quantity, group) | {"values": _packed(values)})
+        about = {"side": side, "weights": np.stack([weights.real, weights.imag], -1).tolist()}
+        quantities.append(_described(quantity, quantity.group) | about)
+    for quantity, values in zip(real, arrays[len(entries) :], strict=True):
+        quantities.append(_described(quantity, quantity.group or "Stored") | {"values": _packed(values)})
     matrices = {side: _packed(np.stack(arrays[4 * i : 4 * i + 4], axis=-1)) for i, side in enumerate(sides)}
-    return shown, {"kind": "sweep", "axes": _axes(shown), "quantities": quantities, "matrices": matrices}, []
+    return shown, {"page": "grid", "axes": _axes(shown), "quantities": quantities, "matrices": matrices}, []
 
 
 def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
+    """For a page of components over the band, beside the model and the data."""
     store = selection.store
-    names, samples = store.components(), store.arrays["sample_value"].shape[-1]
+    components = [store.quantity(name) for name in store.catalog.entries(store.quantity("chi"), store.reader)]
+    misfits, samples = _stored_arrays(selection), len(store.stored("sample_value").axes["sample"])
     kept = min(samples, 2000)
-    shown = _thinned(selection, _NUMBERS // (3 * len(names) + 2 + len(FLAGS) + _SAMPLE_NUMBERS * kept))
+    per_point = 3 * len(components) + len(misfits) + len(store.catalog.flags) + _SAMPLE_NUMBERS * kept
+    shown = _thinned(selection, _NUMBERS // per_point)
 
     quantities = []
-    read = shown.read(*(find_quantity(store, name + ending) for name in names for ending in ("", "_std")))
-    for name, chi, std in zip(names, read[::2], read[1::2], strict=True):
+    read = shown.read(*(each for component in components for each in (component, store.quantity(component.error))))
+    for component, chi, std in zip(components, read[::2], read[1::2], strict=True):
         size, unit = engineering(chi, "m")
         numbers = {"unit": unit, "size": size, "values": _packed(chi / size), "std": _packed(std / size)}
-        quantities.append(_described(find_quantity(store, name), "Components") | numbers)
-    for name in ("residual", "held_out_error"):
-        values = shown.read(stored(store, name))[0]
+        quantities.append(_described(component, "Components") | numbers)
+    for misfit, values in zip(misfits, shown.read(*misfits), strict=True):
         if np.isfinite(values).any():
-            quantities.append(_described(stored(store, name), "Misfit") | {"values": _packed(values)})
-    flags = [
-        {"words": words, "colour": FLAG_COLOURS[flag], "values": _packed(shown.read(stored(store, flag))[0] == bad)}
-        for flag, (bad, words) in FLAGS.items()
-    ]
+            quantities.append(_described(misfit, "Quality of the fit") | {"values": _packed(values)})
+    flags = [{"words": words, "colour": colour, "values": _packed(bad)} for words, colour, bad in flagged_points(shown)]
 
-    rows = Compared.read(shown)
-    if samples > kept:  # a seeded draw, since an even stride could fall in step with the coefficients
+    rows = SampleRows.read(shown)
+    if samples > kept:  # a seeded random choice, since taking every nth row could leave out a whole coefficient
         rows = rows.where(np.random.default_rng(0).random(len(rows["value"])) < kept / samples * 0.95)
     coefficients, which = np.unique(rows.names(), return_inverse=True)
     columns = {name: rows[name] for name in ("band", "theta", "phi", "value", "model")}
     columns["code"] = 4 * which + 2 * rows["direction"] + rows["held_out"]
     data = {
-        "kind": "fit",
+        "page": "fit",
         "axes": _axes(shown),
         "k0": wavenumber(shown.values("frequency")).tolist(),
         "quantities": quantities,
@@ -136,3 +130,12 @@ def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
         "samples": {name: _packed(column) for name, column in columns.items()},
     }
     return shown, data, [f"samples (about {kept:,} of {samples:,} at each frequency)"] * (samples > kept)
+
+
+_PAGES: dict[str, Callable[[Selection], tuple[Selection, Data, list[str]]]] = {"extraction": fit_data}
+
+
+def page_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
+    """The points that fit on a page, the page's data, and words for what was thinned besides the axes."""
+    shown, data, thinned = _PAGES.get(selection.store.attributes["kind"], grid_data)(selection)
+    return shown, data | {"noise": ROUNDING_NOISE}, thinned

@@ -1,4 +1,4 @@
-"""Units for an axis, and limits for values that a few outliers must not wash out."""
+"""The unit in which to draw an axis, and limits for values that a few outliers do not dominate."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.quantities import Quantity
+from ..kinds.quantity import Quantity
 from ..results.selection import Selection
 
 _PREFIXED = {
@@ -22,7 +22,7 @@ def engineering(values: NDArray[Any], unit: str) -> tuple[float, str]:
         return 1.0, "°" if unit == "deg" else unit
     largest = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
     sizes = _PREFIXED[unit]
-    # Light is counted in nanometres up to the near infrared.
+    # Lengths up to 2.5 µm are shown in nanometres, as is usual in optics.
     fitting = [name for name, size in sizes.items() if size * (2.5 if name == "µm" else 1) <= largest]
     name = fitting[-1] if fitting else next(iter(sizes))
     return sizes[name], name
@@ -34,7 +34,7 @@ def titled(label: str, unit: str) -> str:
 
 @dataclass(frozen=True)
 class Scale:
-    """An axis as it is drawn. One with no order, such as the direction, has `ticks` at 0, 1, 2 …"""
+    """An axis as it is drawn. An axis with no order, such as the direction, has the labels `ticks` at 0, 1, 2 …"""
 
     name: str
     unit: str
@@ -67,14 +67,16 @@ class Scale:
 
 @dataclass(frozen=True)
 class Limits:
+    """The ends of a scale (`low`, `high`), and the extremes of the values drawn on it (`least`, `most`)."""
+
     low: float
     high: float
-    least: float  # of the values
+    least: float
     most: float
 
     @classmethod
     def of(cls, values: NDArray[Any], quantity: Quantity, given: tuple[float, float] | None = None) -> "Limits":
-        """The range of the values, but cut to the quantity's usual one on a side where they go far past that."""
+        """The range of the values. An end that lies far outside the quantity's usual range is moved to that range."""
         known, finite = values[~np.isnan(values)], values[np.isfinite(values)]
         least, most = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
         low, high = (float(finite.min()), float(finite.max())) if finite.size else quantity.usual or (0.0, 1.0)

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, so that a failure never costs the one that was there."""
+"""Checks and writes output files. A file appears whole or not at all, so a failure keeps the old one."""
 
 import os
 import shutil
@@ -13,6 +13,7 @@ from .store import Store
 
 
 def output_path(store: Store, output: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
+    """The output as a path. Raises InputError unless it is a local file outside the store with one of the endings."""
     path = Path(output).expanduser()
     if "://" in str(output):
         raise InputError(f"{output}: the output is a file on this machine; give its path")
@@ -20,14 +21,14 @@ def output_path(store: Store, output: str | os.PathLike[str], suffixes: Collecti
         raise InputError(f"{path}: is a folder; name a file, such as {path / f'result{next(iter(suffixes))}'}")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: its ending picks the format; end it with one of {', '.join(suffixes)}")
-    if path.resolve().is_relative_to(Path(store.location).resolve()):
+    if store.path and path.resolve().is_relative_to(Path(store.path).resolve()):
         raise InputError(f"{path}: lies inside the store; name a file beside it")
     return path
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the name `path` when the block ends without an error."""
+    """Yields a temporary file, which is renamed to `path` when the block ends without an error."""
     partial = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,6 +48,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def require_room(path: Path, size: float) -> None:
+    """Raises InputError if the disk has less than `size` bytes free."""
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if size > (free := shutil.disk_usage(nearest).free):
         raise InputError(

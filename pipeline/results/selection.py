@@ -1,4 +1,4 @@
-"""A part of a store's grid, and reading quantities over it a few chunks at a time."""
+"""A selected part of a store's grid. Quantities are read over it a few chunks at a time."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,26 +12,43 @@ from numpy.typing import NDArray
 from ...solver.media import C0
 from ..core.errors import InputError, suggestion
 from ..core.units import format_span, format_value
-from .block import Block
-from .picking import Pick, Ruler, as_pick, coordinates, cuts
-from .quantities import Quantity
-from .store import Store
+from ..jobs.laws import Point, Surroundings, grid_point
+from ..kinds.quantity import Block, Quantity
+from ..stores.reader import ArrayReader
+from .column_names import PREFIX, ascii_name
+from .picking import AxisLookup, Pick, as_pick, bounds, coordinates, cuts, within
+from .store import Store, tell
 
 At = Mapping[str, Any]
-Region = dict[str, slice]  # of positions within a selection; an axis that it doesn't name is whole
+Region = dict[str, slice]  # positions within a selection; an axis that is not named is taken whole
 
 _BLOCK_POINTS = 1 << 16
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`picks` holds the store's axes and then `extra`, the axes that only some quantities have."""
+    """The points that `at` selects.
+
+    Attributes:
+        picks: The selected indices on each of the store's axes, and then on each of `extra`.
+        extra: The coordinates of the axes that only some quantities have, such as pol_out.
+        free: The axes that have several values, or were selected by a range or a list.
+        by_wavelength: Whether frequencies are shown as wavelengths.
+    """
 
     store: Store
     picks: Mapping[str, Pick]
     extra: Mapping[str, NDArray[Any]]
-    free: tuple[str, ...]  # those with several values, or picked by a range or a list
+    free: tuple[str, ...]
     by_wavelength: bool
+
+    @property
+    def reader(self) -> ArrayReader:
+        return self.store.reader
+
+    @property
+    def media(self) -> Surroundings:
+        return self.store.media
 
     def length(self, axis: str) -> int:
         return len(self.picks[axis])
@@ -48,12 +65,12 @@ class Selection:
         return coordinates(self.store, axis, self.picks[axis])
 
     def real_parts(self, axis: str) -> dict[str, NDArray[Any]]:
-        """An axis by its name, or a complex one as two, for formats that have no complex coordinates."""
+        """An axis's values by its name. A complex axis is split into NAME_re and NAME_im."""
         values = self.values(axis)
         return {f"{axis}_re": values.real, f"{axis}_im": values.imag} if values.dtype.kind == "c" else {axis: values}
 
     def shown(self, axis: str) -> tuple[str, NDArray[Any], str]:
-        """The name, values and unit under which people know an axis."""
+        """The name, values and unit in which an axis is shown. Frequency may be shown as wavelength."""
         if axis == "frequency" and self.by_wavelength:
             return "wavelength", C0 / self.values(axis), "m"
         return axis, self.values(axis), self.store.unit(axis)
@@ -81,7 +98,7 @@ class Selection:
         return self.taken({a: np.linspace(0, self.length(a) - 1, n).round().astype(int) for a, n in long.items()})
 
     def edges(self, points: int) -> dict[str, list[int]]:
-        """Cuts the store's axes between chunks, into regions whose chunks hold about this many points."""
+        """Where to cut each axis, at chunk boundaries, so that each region's chunks hold about this many points."""
         budget, found = max(1, points // math.prod(self.store.chunks.values())), {}
         for axis in reversed(self.store.axes):
             starts = cuts(self.picks[axis], self.store.chunks[axis])
@@ -90,19 +107,21 @@ class Selection:
         return dict(reversed(found.items()))
 
     def regions(self, points: int) -> Iterator[Region]:
-        """In the order of a table's rows."""
+        """The regions that `edges` gives, in the order of a table's rows."""
         return regions_of(self.edges(points))
 
     def read(self, *quantities: Quantity) -> list[NDArray[Any]]:
-        """Each quantity over its `dims`."""
+        """The values of each quantity over its `dims`."""
         results = [np.empty(self.shape(quantity), quantity.dtype) for quantity in quantities]
         edges = self.edges(_BLOCK_POINTS)
         for axis in edges:
-            # A block is read as one box, which must not take in the chunks between scattered picks.
-            if axis == "direction" or not isinstance(self.picks[axis], range):
+            if axis == "direction":  # quantities are computed for one direction at a time
+                edges[axis] = list(range(self.length(axis) + 1))
+            elif not isinstance(self.picks[axis], range):
+                # A block is read as one box, which must not include the chunks between scattered picks.
                 edges[axis] = cuts(self.picks[axis], self.store.chunks[axis])
         for region in regions_of(edges):
-            block = Block(self.store, self.part(region).picks)
+            block = self.part(region).block()
             for quantity, result in zip(quantities, results, strict=True):
                 values = quantity.compute(block)
                 for i, axis in enumerate(quantity.axes, len(region)):
@@ -111,6 +130,34 @@ class Selection:
                 result[tuple(region.values())] = values
         return results
 
+    def arrays(self, *names: str) -> list[NDArray[Any]]:
+        """The values of stored arrays that have no further axes."""
+        return self.read(*map(self.store.stored, names))
+
+    def block(self) -> Block:
+        """All the selected points as one block."""
+        picks = [self.picks[axis] for axis in self.store.axes]
+
+        def read(name: str) -> NDArray[Any]:
+            values = self.store.read(name, tuple(map(bounds, picks)))
+            for i, pick in enumerate(picks):
+                values = values[(*[slice(None)] * i, within(pick))]
+            return values
+
+        return Block(read, self._point, self.media)
+
+    def probe(self) -> Point:
+        """The coordinates of the ends and the middle of each axis."""
+        return self.thinned(dict.fromkeys(self.store.axes, 3))._point()
+
+    def warn(self, quantities: Sequence[Quantity]) -> None:
+        """Gives the warnings that the store's kind has for these quantities at these points."""
+        for caution in self.store.catalog.cautions(self, quantities):
+            tell(caution)
+
+    def _point(self) -> Point:
+        return grid_point({axis: self.values(axis) for axis in self.store.axes})
+
 
 def regions_of(edges: Mapping[str, list[int]]) -> Iterator[Region]:
     for parts in product(*([slice(*ends) for ends in pairwise(along)] for along in edges.values())):
@@ -118,19 +165,24 @@ def regions_of(edges: Mapping[str, list[int]]) -> Iterator[Region]:
 
 
 def axis_named(store: Store, name: str, axes: Sequence[str], option: str) -> str:
-    """The axis that a user means. Wavelength stands for frequency."""
+    """The axis that a user means. Wavelength stands for frequency, and a name from an exported file for its axis."""
     known = {axis.lower(): axis for axis in axes}
     word = name.strip().lower()
     if found := (known | {axis: axis for axis in axes}).get(name.strip()) or known.get(word):
         return found
     if alias := known.get({"wavelength": "frequency", "θ": "theta", "φ": "phi"}.get(word, "")):
         return alias
+    if len(renamed := [a for a in axes if word.removeprefix(PREFIX) in (a.lower(), ascii_name(a).lower())]) == 1:
+        return renamed[0]
     guess = suggestion(word, [*axes, "wavelength"])
     listing = f"{guess} The axes are {', '.join(axes)}" if guess.endswith("?") else guess
     raise InputError(f"{store.location}, {option} {name}: there is no such axis; {listing}")
 
 
 def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> Selection:
+    """Applies `at` to the store's axes, and to the further axes of `quantities`."""
+    if at is not None and not isinstance(at, Mapping):
+        raise TypeError(f'`at` is a dict of axes and values, such as {{"theta": 30}}; got {type(at).__name__}')
     extra = {axis: values for quantity in quantities for axis, values in quantity.axes.items()}
     picks: dict[str, Pick] = {axis: range(length) for axis, length in store.lengths.items()}
     picks |= {axis: range(len(values)) for axis, values in extra.items()}
@@ -142,14 +194,15 @@ def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> 
         named.add(axis)
         if inverse := axis == "frequency" and name.strip().lower() == "wavelength":
             by_wavelength = True
-        ruler = Ruler(axis, extra[axis]) if axis in extra else Ruler.of(store, axis, inverse)
-        picks[axis], is_single = pick_on(store, ruler, written)
+        lookup = AxisLookup(axis, extra[axis]) if axis in extra else AxisLookup.of(store, axis, inverse)
+        picks[axis], is_single = pick_on(store, lookup, written)
         free[axis] = not is_single
     return Selection(store, picks, extra, tuple(axis for axis in picks if free[axis]), by_wavelength)
 
 
-def pick_on(store: Store, ruler: Ruler, written: Any) -> tuple[Pick, bool]:
+def pick_on(store: Store, lookup: AxisLookup, written: Any) -> tuple[Pick, bool]:
+    """`lookup.pick`, with its errors reported as bad input to --at."""
     try:
-        return ruler.pick(written)
+        return lookup.pick(written)
     except ValueError as error:
-        raise InputError(f"{store.location}, --at {ruler.name}={written}: {error}") from None
+        raise InputError(f"{store.location}, --at {lookup.name}={written}: {error}") from None

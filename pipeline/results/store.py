@@ -1,114 +1,170 @@
-"""A store as questions read it: its axes, and parts of its arrays. It pickles as its location."""
+"""A store, a fit or a Dataset, opened for queries: its axes, and its quantities by name."""
 
-import os
 import re
+import sys
 import warnings
 from functools import cached_property
-from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import RunError
+from ..core.errors import InputError, suggestion
+from ..jobs.kind import kind_named, kinds
 from ..jobs.laws import Surroundings
-from ..stores.attributes import read_attributes
-from ..stores.chunks import chunk_key
-from ..stores.folder import open_folder
+from ..kinds.quantity import Catalog, Quantity, with_forms
+from ..stores.memory import MemoryFolder
+from ..stores.reader import ArrayReader, StoreLike, StoreReader, folder_of
 from ..stores.reading import StoreWarning, unfinished_warning
+from .dataset import DatasetReader
 
-Location = str | os.PathLike[str]
+if TYPE_CHECKING:
+    import xarray as xr
+
+ResultsLike: TypeAlias = "StoreLike | xr.Dataset"
+
+_OVERVIEW_COLUMN = 27
 
 
 def tell(message: str) -> None:
-    """Something that the reader of an answer should know. The command line prints it to standard error."""
+    """Warns about an answer. The command line prints the warning to standard error."""
     warnings.warn(message, StoreWarning, stacklevel=3)
 
 
-class Store:
-    """`axes` are those that every quantity has: all but the polarizations of a sweep or the components of a fit."""
+def open_reader(store: ResultsLike) -> StoreReader | DatasetReader:
+    """Raises TypeError for anything but a path, a Dataset, a fit or the result of `run`."""
+    # xarray is slow to import, and nothing can be a Dataset before it has been imported.
+    if (xarray := sys.modules.get("xarray")) and isinstance(store, xarray.Dataset):
+        return DatasetReader(store)
+    try:
+        folder = folder_of(store)
+    except TypeError:
+        kind = type(store).__name__
+        raise TypeError(f"expected a store's path, a Dataset, a fit, or the result of run(); got {kind}") from None
+    return StoreReader(folder)
 
-    def __init__(self, location: Location) -> None:
-        folder = open_folder(location)
-        self.location, self.attributes = folder.location, read_attributes(folder)
-        # Listing a finished store's files would cost more than a point does. `read` checks those that it uses.
-        for warning in [] if self.attributes["complete"] else unfinished_warning(folder, self.attributes):
-            tell(warning)
-        self.name = re.split(r"[\\/]", self.location.rstrip("\\/"))[-1]
-        self.is_fit = self.attributes["kind"] == "extraction"
+
+class Store:
+    """Results that are open for queries. It can be pickled.
+
+    Attributes:
+        location: Its name in messages.
+        path: The store's path or URL. It is empty if the results exist only in memory.
+        is_stored: Whether other processes can read it by its path.
+        axes: The axes that every quantity has: all but the polarizations of a sweep or the components of a fit.
+        lengths: The length of each of these axes.
+        chunks: The length of a chunk along each of them.
+    """
+
+    def __init__(self, store: ResultsLike) -> None:
+        reader = open_reader(store)
+        self.reader: ArrayReader = reader
+        self.location, self.attributes = reader.location, reader.attributes
+        self.is_stored = isinstance(reader, StoreReader) and not isinstance(reader.folder, MemoryFolder)
+        self.path = reader.source if isinstance(reader, DatasetReader) else reader.location if self.is_stored else ""
+        self.name = re.split(r"[\\/]", self.path.rstrip("\\/"))[-1] or self.catalog.noun
         self.media = Surroundings.model_validate(self.attributes.get("media", {}))
-        self.by_wavelength = bool(re.search(r"^\s*wavelength\s*=", self.attributes["job"], re.I | re.M))
-        main = "chi" if self.is_fit else "T"
-        self.axes = self.dims(main)[: -1 if self.is_fit else -2]
-        self.lengths: dict[str, int] = dict(zip(self.axes, self.arrays[main].shape, strict=False))
-        self.chunks: dict[str, int] = dict(zip(self.axes, self.arrays[main].chunks, strict=False))
+        self.by_wavelength = bool(re.search(r"^\s*wavelength\s*=", self.attributes.get("job", ""), re.I | re.M))
+        main = kind_named(self.attributes["kind"]).main_array
+        self.axes = tuple(dim for dim in reader.dims(main) if dim not in self.catalog.inner_axes)
+        self.lengths: dict[str, int] = dict(zip(self.axes, reader.shape(main), strict=False))
+        self.chunks: dict[str, int] = dict(zip(self.axes, reader.chunks(main), strict=False))
         self._coordinates: dict[str, NDArray[Any]] = {}
+        # A finished store's files are not listed, which would take longer than a query. Each read is checked instead.
+        if not self.attributes["complete"]:
+            for warning in self.state_warnings():
+                tell(warning)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A worker opens the store with its own credentials, and needs only the attributes that reading uses.
-        state = {key: value for key, value in self.__dict__.items() if key != "arrays"}
-        return state | {"attributes": {"complete": self.attributes["complete"]}, "_coordinates": {}}
+        return {key: value for key, value in self.__dict__.items() if key != "catalog"} | {"_coordinates": {}}
 
     @cached_property
-    def arrays(self) -> dict[str, Any]:
-        import zarr
+    def catalog(self) -> Catalog:
+        catalog: Catalog = kind_named(self.attributes["kind"]).quantities.CATALOG
+        return catalog
 
-        try:
-            return dict(zarr.open_group(open_folder(self.location).for_zarr(), mode="r", zarr_format=3).arrays())
-        except (FileNotFoundError, ValueError) as error:
-            raise RunError(f"{self.location}: can't be opened ({error}); see `metasweep verify`") from None
+    def state_warnings(self) -> list[str]:
+        """A warning if the store is unfinished, or has lost files."""
+        if isinstance(self.reader, StoreReader):
+            return unfinished_warning(self.reader.folder, self.attributes)
+        unfinished = f"{self.location} is unfinished, and what is missing reads as NaN."
+        return [] if self.attributes["complete"] else [unfinished]
 
     @property
     def variables(self) -> list[str]:
-        return sorted(name for name in self.arrays if self.dims(name) != (name,))
+        """The stored arrays whose first axes are the store's."""
+        return [name for name in self.reader.variables if self.reader.dims(name)[: len(self.axes)] == self.axes]
 
-    def components(self) -> list[str]:
-        """The independent components that a fit solved for."""
-        return list(self.attributes["unknowns"])
-
-    def dims(self, name: str) -> tuple[str, ...]:
-        return tuple(self.arrays[name].metadata.dimension_names or ())
+    @property
+    def scalar_variables(self) -> list[str]:
+        """The stored arrays that have one value at each point."""
+        return [name for name in self.reader.variables if self.reader.dims(name) == self.axes]
 
     def unit(self, name: str) -> str:
-        return str(self.arrays[name].attrs.get("units", "")) if name in self.arrays else ""
+        return str(self.reader.array_attributes(name).get("units", "")) if name in self.reader else ""
 
     def coordinates(self, axis: str, part: slice = slice(None)) -> NDArray[Any]:
-        """An axis of one chunk is read once; of a longer one, only the part that is asked for."""
-        array = self.arrays[axis]
-        if array.shape[0] > array.chunks[0]:
+        """An axis of one chunk is read once and kept. Of a longer axis, only the part asked for is read."""
+        if self.reader.shape(axis)[0] > self.reader.chunks(axis)[0]:
             return self.read(axis, (part,))
         if axis not in self._coordinates:
-            self._coordinates[axis] = self.read(axis, (slice(None),))
+            self._coordinates[axis] = self.read(axis)
         return self._coordinates[axis][part]
 
     def read(self, name: str, region: tuple[slice, ...] = ()) -> NDArray[Any]:
-        """A box of an array, whole along the axes that `region` doesn't reach. Text comes as fixed-width strings."""
-        array = self.arrays[name]
-        region += (slice(None),) * (array.ndim - len(region))
-        try:
-            values = np.asarray(array[region])
-        except (ValueError, TypeError, IndexError, OSError) as error:  # a checksum fails, or the file is cut short
-            raise self._damaged(name, str(error).partition(".")[0]) from None
-        if values.dtype.kind in "TO":
-            values = np.array(values.tolist(), str)
-        # Only as many solutions are written as were found.
-        if self.dims(name) == (name,) or (self.attributes["complete"] and name != "solutions"):
-            first = values if values.ndim < 3 or self.is_fit else values[..., 0, 0]
-            if values.dtype.kind not in "fc" or np.isnan(first).any():
-                self._require_files(name, region)
-        return values
+        self._require(name)
+        return self.reader.read(name, region)
 
-    def _require_files(self, name: str, region: tuple[slice, ...]) -> None:
-        """zarr reads a lost file as NaN or false, which would pass for a pole or a flag."""
-        array, folder = self.arrays[name], open_folder(self.location)
-        spans = [part.indices(length)[:2] for part, length in zip(region, array.shape, strict=True)]
-        sizes = array.shards or array.chunks
-        for index in product(*(range(a // size, -(-b // size)) for (a, b), size in zip(spans, sizes, strict=True))):
-            if not folder.size(key := chunk_key(name, index)):
-                raise self._damaged(name, f"{key} is missing or empty")
+    def stored(self, name: str) -> Quantity:
+        """A stored array as a quantity, with the axes that it has beyond the store's."""
+        self._require(name)
+        reader, count = self.reader, len(self.axes)
+        axes = {
+            dim: self.coordinates(dim) if dim in reader else np.arange(length)
+            for dim, length in zip(reader.dims(name)[count:], reader.shape(name)[count:], strict=True)
+        }
+        label, dtype = name.replace("_", " "), reader.dtype(name).name
+        return Quantity(name, label, lambda block: block[name], dtype, self.unit(name), axes=axes, parts=("re", "im"))
 
-    def _damaged(self, name: str, reason: str) -> RunError:
-        return RunError(
-            f"{self.location}: a chunk of {name} is damaged ({reason}); `metasweep verify` lists the damage, and "
-            "with --repair computes it again"
+    def find(self, name: str) -> Quantity | None:
+        """The quantity of this name, in any letter case and with the parts that have a default left out."""
+        if not isinstance(name, str):
+            raise TypeError(f"expected a quantity's name, such as 'T_TM_TM'; got {type(name).__name__}")
+        word = self.catalog.spell(name, self.media)
+        if word in self.catalog.derived:
+            return self.catalog.derived[word]
+        stored = (self.stored(each) for each in self.variables if word.startswith(each.lower()))
+        return next((each for one in stored for each in with_forms(one) if each.name.lower() == word), None)
+
+    def quantity(self, name: str) -> Quantity:
+        """Like `find`, but raises InputError if there is no such quantity."""
+        if found := self.find(name):
+            return found
+        word = self.catalog.spell(name, self.media)
+        others = (kind.quantities.CATALOG for kind in kinds())
+        owner = next((other for other in others if other.spell(name, self.media) in other.derived), None)
+        if "=" in name:
+            fix = f"to fix another axis, repeat --at, as in --at {name}"
+        elif not (fix := self.catalog.advice(word, owner) or ""):
+            guess = suggestion(word, [*(each.name for each in self.catalog.derived.values()), *self.variables])
+            fix = f"{guess if guess.endswith('?') else ''} `metasweep query STORE` lists them".strip()
+        raise InputError(f"{self.location}: there is no quantity '{name}' here; {fix}")
+
+    def overview(self) -> str:
+        """The quantities and their meanings, as lines for a terminal."""
+        lines = dict(self.catalog.overview)
+        for name in self.variables:
+            if name.lower() not in self.catalog.derived and not name.startswith("sample_"):
+                lines[name] = self.reader.array_attributes(name).get("long_name", "a stored array")
+        return "\n".join(
+            f"{names:<{_OVERVIEW_COLUMN}}{meaning}"
+            if len(names) < _OVERVIEW_COLUMN
+            else f"{names}\n{'':<{_OVERVIEW_COLUMN}}{meaning}"
+            for names, meaning in lines.items()
         )
+
+    def _require(self, name: str) -> None:
+        if name not in self.reader:
+            raise InputError(
+                f"{self.location} has no variable {name}, which this needs; pass it with all its variables"
+            )

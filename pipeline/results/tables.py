@@ -1,4 +1,4 @@
-"""Answers as rows: CSV for programs, and aligned text for a terminal."""
+"""Writes answers as tables: CSV for programs, and aligned text for a terminal."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.media import C0
-from ..core.units import format_value
-from .quantities import Quantity
+from ...solver.observables import ROUNDING_NOISE, phase
+from ..kinds.quantity import Quantity
+from .column_names import distinct_names
+from .picking import AxisLookup
 from .search import Ranking
 from .selection import Selection
 
@@ -20,14 +22,17 @@ _TERMINAL_ROWS = 500
 
 
 def text_cell(text: str) -> str:
-    """A spreadsheet runs a cell that starts with one of =+-@, even after white space. A leading ' keeps it text."""
+    """Quotes text for a CSV file.
+
+    A spreadsheet takes a cell that starts with one of =+-@ for a formula. A leading ' keeps it as text.
+    """
     if text.lstrip()[:1] in tuple("=+-@＝＋－＠") or text[:1] in ("\t", "\r", "\n"):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t\r\n') else text
 
 
 def cells(values: NDArray[Any]) -> list[str]:
-    """Numbers read back exactly. A complex one is in brackets, since -3-0.01j would be a formula too."""
+    """CSV cells that read back exactly. A complex number is in brackets, since -3-0.01j would be a formula too."""
     listed = values.ravel().tolist()
     if values.dtype.kind == "U":
         return list(map(text_cell, listed))
@@ -45,7 +50,7 @@ def _parts(values: NDArray[Any]) -> Columns:
 
 
 def _spread(values: NDArray[Any], own: Sequence[str], dims: Mapping[str, int]) -> NDArray[Any]:
-    """One value for each row. `own` are the axes that the values have, in the order of `dims`."""
+    """Repeats values to one for each row. `own` are the axes that the values have, in the order of `dims`."""
     shape = [length if dim in own else 1 for dim, length in dims.items()]
     return np.broadcast_to(values.reshape(shape), tuple(dims.values())).ravel()
 
@@ -62,13 +67,17 @@ def _axis_column(part: Selection, axis: str, values: NDArray[Any]) -> NDArray[An
     return _spread(values, [axis], {dim: part.length(dim) for dim in part.picks})
 
 
+def _heading(axes: Sequence[str], names: Sequence[str]) -> list[list[str]]:
+    return [[text_cell(name)] for name in (*distinct_names(axes, names).values(), *names)]
+
+
 def write_csv(
-    file: TextIO, selection: Selection, quantities: Sequence[Quantity], axes: Sequence[str], header: Sequence[str]
+    file: TextIO, selection: Selection, quantities: Sequence[Quantity], axes: Sequence[str], names: Sequence[str]
 ) -> None:
-    """A row for each point: these axes, then each quantity, a complex one as two columns."""
-    heading = [[text_cell(name)] for name in header]
+    """Writes a row for each point: the axes, then the quantities. `names` heads the quantities' columns."""
+    heading = _heading(axes, names)
     for part, columns in _batches(selection, quantities):
-        write_rows(file, heading)  # only now, so that a store that can't be read leaves no table behind
+        write_rows(file, heading)  # after the first read, so that a damaged store prints no heading
         heading = []
         labels = [_axis_column(part, a, np.array(cells(part.values(a)), object)).tolist() for a in axes]
         write_rows(file, [*labels, *map(cells, columns)])
@@ -76,8 +85,7 @@ def write_csv(
 
 def print_query(file: TextIO, selection: Selection, quantity: Quantity) -> None:
     if not file.isatty():
-        header = [*selection.free, *(["re", "im"] if quantity.is_complex else ["value"])]
-        write_csv(file, selection, [quantity], selection.free, header)
+        write_csv(file, selection, [quantity], selection.free, ["re", "im"] if quantity.is_complex else ["value"])
         return
     rows: list[tuple[Any, ...]] = []
     for part, columns in _batches(selection, [quantity]):
@@ -96,7 +104,7 @@ def print_ranking(file: TextIO, ranking: Ranking) -> None:
     if file.isatty():
         _print_aligned(file, selection, ranking.quantity, columns, ranking.over)
     else:
-        write_rows(file, [[text_cell(name)] for name in (*selection.free, "value")])
+        write_rows(file, _heading(selection.free, ["value"]))
         write_rows(file, list(map(cells, columns)))
 
 
@@ -105,14 +113,14 @@ def _print_aligned(
 ) -> None:
     table = []
     for axis, values in zip(selection.free, columns, strict=False):
-        name, unit = axis, selection.store.unit(axis)
-        if axis == "frequency" and selection.by_wavelength:
-            name, values, unit = "wavelength", C0 / values, "m"
-        table.append([f"worst at {name}" if axis in worst else name, *(format_value(v, unit) for v in values.tolist())])
+        inverse = axis == "frequency" and selection.by_wavelength
+        lookup = AxisLookup(axis, values) if axis in selection.extra else AxisLookup.of(selection.store, axis, inverse)
+        texts = map(lookup.text, (C0 / values if inverse else values).tolist())
+        table.append([f"worst at {lookup.name}" if axis in worst else lookup.name, *texts])
     results = dict(zip(["re", "im"] if quantity.is_complex else ["value"], columns[len(table) :], strict=True))
     if quantity.is_complex:
         number = results["re"] + 1j * results["im"]
-        results |= {"abs": np.abs(number), "phase (deg)": np.angle(number, deg=True)}
+        results |= {"abs": np.abs(number), "phase (deg)": phase(number, ROUNDING_NOISE if not quantity.unit else 0)}
     table += [[name, *(f"{value:.6g}" for value in values.tolist())] for name, values in results.items()]
     title = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
     print("; ".join(filter(None, [title, selection.fixed(but=selection.free)])), file=file)

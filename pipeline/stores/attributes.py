@@ -1,4 +1,4 @@
-"""The root attributes, which say whose store it is, of what job, and whether it is finished."""
+"""A store's root attributes: its format, its job, and whether it is finished."""
 
 import json
 from typing import Any
@@ -18,7 +18,7 @@ CONVENTIONS = {
 
 
 def read_root(folder: Folder) -> dict[str, Any] | None:
-    """The root's zarr.json if the folder is one of our stores. A newer format is refused."""
+    """The content of the root's zarr.json, or None if the folder is not a store. A newer format raises InputError."""
     try:
         root: dict[str, Any] = json.loads(folder.read("zarr.json") or b"")
         version, release = int(root["attributes"]["format_version"]), root["attributes"]["metasweep_version"]

@@ -1,6 +1,6 @@
-"""Writes zarr's `bytes`, `crc32c` and `sharding_indexed` codecs straight from our buffers.
+"""Writes chunks and shards in the format of zarr's `bytes`, `crc32c` and `sharding_indexed` codecs.
 
-Going through zarr copies each chunk several times and doesn't fsync. The files are the same.
+zarr would write the same files, but it copies each chunk several times and does not flush it to disk.
 """
 
 import math
@@ -11,7 +11,7 @@ import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
-from .folder import Folder, NewFile
+from .storage import Folder, NewFile
 
 ABSENT = 2**64 - 1  # in a shard's index, for a chunk that lies past the array's end
 
@@ -25,7 +25,7 @@ def checksum(content: Any) -> bytes:
 
 
 def is_whole(content: bytes | memoryview) -> bool:
-    """Whether bytes end in the checksum of the rest."""
+    """Whether the last four bytes are the CRC-32C of the others."""
     return len(content) > 4 and checksum(np.frombuffer(content, np.uint8)[:-4]) == content[-4:]
 
 

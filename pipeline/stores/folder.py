@@ -1,136 +1,37 @@
-"""The place where a store lives. Keys are paths within it, with forward slashes."""
+"""Opens a store's folder by its path or URL, and implements a folder on a local disk."""
 
 import errno
 import os
 import shutil
 import time
 import uuid
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, RunError
 from .credentials import check_url
+from .storage import CLAIMS, LOCK, RUN, BusyError, Folder, NewFile
 
-RUN = "_run"  # the subgroup that holds the lock and the record of finished tasks
-LOCK = f"{RUN}/lock"
-CLAIMS = f"{RUN}/claims"
-
-_CLAIM_CHECK = 1.0  # seconds between a long task's looks at its claim
-
-
-class BusyError(RunError):
-    """Another run holds the lock."""
-
-    @classmethod
-    def at(cls, location: str) -> "BusyError":
-        return cls(f"{location}: another run is writing this store; wait for it, or stop it")
-
-
-class Folder(ABC):
-    location: str
-    # A task's folder takes writes only while this key exists. dask can't interrupt a task, and one that outlived its
-    # run could otherwise write into the next job's store.
-    claim: str | None = None
-
-    @abstractmethod
-    def read(self, key: str) -> bytes | None:
-        """None if there is no such file."""
-
-    def read_each(self, keys: Iterable[str]) -> Iterator[bytes | None]:
-        return map(self.read, keys)
-
-    @abstractmethod
-    def read_part(self, key: str, start: int, length: int | None = None) -> bytes:
-        """Reads `length` bytes, or all up to the end. With no length, a negative `start` counts from the end."""
-
-    @abstractmethod
-    def open_new(self, key: str) -> "NewFile":
-        """A file that appears whole and durable, or not at all."""
-
-    def write(self, key: str, content: bytes) -> int:
-        with self.open_new(key) as file:
-            file.append(content)
-        return file.size
-
-    def check_claim(self) -> None:
-        if self.claim and self.size(self.claim) is None:
-            raise RunError(f"{self.location}: the store was removed, or taken by another run; run the job again")
-
-    @abstractmethod
-    def size(self, key: str) -> int | None: ...
-
-    @abstractmethod
-    def sizes(self, key: str = "") -> dict[str, int]:
-        """Every file at any depth below a key."""
-
-    @abstractmethod
-    def children(self, key: str = "") -> list[str]:
-        """The names directly below a key; none if it doesn't exist."""
-
-    @abstractmethod
-    def remove(self, key: str) -> None:
-        """Removes a file, or a folder with all in it, if it is there."""
-
-    @abstractmethod
-    def move_to(self, location: str) -> None:
-        """Moves an unlocked store to a free place on the same storage. It is whole wherever its zarr.json is."""
-
-    @abstractmethod
-    def free_bytes(self) -> float: ...
-
-    @abstractmethod
-    def lock(self) -> None:
-        """Takes the store for this run, or raises BusyError. A lock dies with its process."""
-
-    @abstractmethod
-    def unlock(self) -> None: ...
-
-    def for_zarr(self) -> Any:
-        """A checked zarr store. New code uses `StoreReader`."""
-        raise NotImplementedError
-
-
-class NewFile(ABC):
-    """A context manager. The file takes its name when the block ends without an error."""
-
-    def __init__(self, folder: Folder) -> None:
-        self.size = 0
-        self._folder, self._checked = folder, time.monotonic()
-
-    def append(self, piece: Any) -> None:
-        if time.monotonic() - self._checked > _CLAIM_CHECK:
-            self._folder.check_claim()
-            self._checked = time.monotonic()
-        self.size += self._write(piece)
-
-    def __enter__(self) -> "NewFile":
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        try:
-            if kind is None:
-                self._commit()
-        finally:
-            self._discard()
-
-    @abstractmethod
-    def _write(self, piece: Any) -> int: ...
-
-    @abstractmethod
-    def _commit(self) -> None:
-        """Checks the folder's claim as late as it can, and gives the file its name."""
-
-    @abstractmethod
-    def _discard(self) -> None: ...
+__all__ = [
+    "CLAIMS",
+    "LOCK",
+    "RUN",
+    "BusyError",
+    "Folder",
+    "LocalFolder",
+    "from_store",
+    "open_folder",
+    "relative_to_store",
+    "write_errors",
+]
 
 
 class _NewLocalFile(NewFile):
     def __init__(self, folder: "LocalFolder", key: str) -> None:
         super().__init__(folder)
-        folder.check_claim()  # before any folder is made where the store no longer is
+        folder.check_claim()  # first, so that a store that was removed is not created again
         self._path, self._partial = folder.path / key, folder.path / RUN / "partial" / uuid.uuid4().hex
         for path in (self._path, self._partial):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -158,6 +59,8 @@ class _NewLocalFile(NewFile):
 
 
 class LocalFolder(Folder):
+    """A folder on a local or a mounted disk."""
+
     def __init__(self, location: str) -> None:
         self.path = Path(location).expanduser().absolute()
         self.location = str(self.path)
@@ -235,6 +138,7 @@ class LocalFolder(Folder):
 
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:
+    """The folder at a path or an s3:// URL. It need not exist yet."""
     if "://" not in str(location):
         return LocalFolder(str(location))
     try:
@@ -263,7 +167,7 @@ def write_errors(folder: Folder) -> Iterator[None]:
 
 
 def relative_to_store(location: str, store: str) -> str:
-    """How a store names a file outside it. A relative path survives a move of both, and gives away no user's name."""
+    """The path by which a store names a file outside it: relative, so that both can be moved together."""
     if "://" in location or "://" in store:
         return location
     with suppress(ValueError):  # on another Windows drive

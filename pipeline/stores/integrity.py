@@ -1,4 +1,4 @@
-"""Finds the files of a store that aren't what was written. It needs the store alone."""
+"""Finds the missing and damaged files of a store. It needs neither the job nor its data."""
 
 import itertools
 import json
@@ -25,7 +25,7 @@ _THREADS = 8
 
 @dataclass(frozen=True)
 class Fault:
-    """`task` is the stage and index of the task that wrote the file; None for metadata and coordinates."""
+    """What is wrong with a file. `task` is the stage and index of the task that wrote it, if a task did."""
 
     text: str
     task: tuple[str, int] | None = None
@@ -46,7 +46,7 @@ def file_shape(array: Metadata) -> tuple[int, ...]:
 
 
 def tally(folder: Folder, root: Metadata) -> dict[str, int]:
-    """The count and size of the arrays' chunk files. It takes a listing, and no reads."""
+    """The number and total size of the arrays' chunk files. It lists the files, but does not read them."""
     arrays = arrays_of(root)
     sizes = [size for name in arrays for size in folder.sizes(f"{name}/c").values()]
     return {"count": len(sizes), "bytes": sum(sizes)}

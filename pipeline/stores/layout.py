@@ -1,4 +1,4 @@
-"""The arrays of a store, and writing the store's metadata and coordinates."""
+"""Describes the arrays of a store, and writes its metadata and coordinates."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ _COORDINATE_CHUNK = 1 << 18
 
 @dataclass(frozen=True)
 class StoredArray:
-    """An array that tasks fill. Until then it reads as NaN, or as false."""
+    """An array that tasks write. What is not yet written reads as NaN, zero or false."""
 
     dims: tuple[str, ...]
     dtype: str
@@ -38,7 +38,7 @@ class Layout:
 
 
 def write_layout(folder: Folder, layout: Layout, attributes: Mapping[str, Any]) -> None:
-    """Writes all but the tasks' chunks. The root's zarr.json goes last, so a store that opens has its coordinates."""
+    """Writes the metadata and coordinates. The root's zarr.json is last, so a store that opens has its coordinates."""
     import zarr
     from zarr.codecs import Crc32cCodec
 

@@ -40,7 +40,7 @@ def _parsed(content: bytes | None) -> Record | None:
 
 
 def tasks_left(folder: Folder, stage: str, count: int) -> list[int]:
-    """The tasks that lack their record, or any of their files at the recorded size."""
+    """The tasks that have no record, or have a file that is missing or not of the recorded size."""
     sizes = folder.sizes()
     return [
         index

@@ -5,7 +5,7 @@ import threading
 from typing import Any
 
 from ..core.errors import RunError
-from .folder import BusyError, Folder, NewFile
+from .storage import BusyError, Folder, NewFile
 
 
 class MemoryFolder(Folder):

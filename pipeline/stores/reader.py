@@ -45,6 +45,30 @@ def folder_of(store: object) -> Folder:
     raise TypeError(f"expected a store's path, a fit, or the result of run(); got {type(store).__name__}")
 
 
+class ArrayReader(Protocol):
+    """What queries need of a store. `StoreReader` documents the methods; a Dataset is wrapped to offer them too."""
+
+    location: str
+    attributes: dict[str, Any]
+
+    def __contains__(self, name: str) -> bool: ...
+
+    @property
+    def variables(self) -> list[str]: ...
+
+    def dims(self, name: str) -> tuple[str, ...]: ...
+
+    def shape(self, name: str) -> tuple[int, ...]: ...
+
+    def chunks(self, name: str) -> tuple[int, ...]: ...
+
+    def dtype(self, name: str) -> np.dtype[Any]: ...
+
+    def array_attributes(self, name: str) -> dict[str, Any]: ...
+
+    def read(self, name: str, region: tuple[slice, ...] = ()) -> NDArray[Any]: ...
+
+
 class StoreReader:
     """Reads a store's attributes, coordinates and arrays. A lost or damaged chunk raises RunError.
 

@@ -1,11 +1,9 @@
-"""Opens a store, and says what it holds."""
+"""`open_store`, and the warning about a store that is unfinished or has lost files."""
 
-import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..core.summary import Summary
-from ..core.units import counted, format_bytes, format_span
+from ..core.units import counted
 from .attributes import read_root
 from .folder import Folder
 from .integrity import damage_message, tally
@@ -15,11 +13,11 @@ from .reader import StoreLike, StoreReader
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_LISTED = 10_000  # files; to list more would slow every small read
+_MOST_LISTED = 10_000  # files; listing more would make a store slow to open
 
 
 class StoreWarning(UserWarning):
-    """Something about a store that the reader of its values should know."""
+    """A warning about a store, or about an answer that was computed from it."""
 
 
 def progress(folder: Folder, attributes: dict[str, Any]) -> str:
@@ -28,7 +26,7 @@ def progress(folder: Folder, attributes: dict[str, Any]) -> str:
 
 
 def unfinished_warning(folder: Folder, attributes: dict[str, Any]) -> list[str]:
-    """What a reader must be told: that the store is unfinished, or has lost files since it was finished."""
+    """A list with one warning if the store is unfinished or has lost files, and else an empty one."""
     if attributes["complete"]:
         written = attributes.get("files", {"count": 0, "bytes": 0})
         if written["count"] > _MOST_LISTED or tally(folder, read_root(folder) or {})["bytes"] >= written["bytes"]:
@@ -41,7 +39,23 @@ def unfinished_warning(folder: Folder, attributes: dict[str, Any]) -> list[str]:
 
 
 def open_store(store: StoreLike, **options: Any) -> "xr.Dataset":
-    """A store as a lazy dataset. Warns if it is unfinished. `options` go to `xarray.open_zarr`."""
+    """Opens a store as a lazy Dataset. It warns if the store is unfinished or has lost files.
+
+    Args:
+        store: A store's path or URL, a fit, or the result of `run`.
+        **options: Passed to `xarray.open_zarr`, such as `chunks=None` to read without dask.
+
+    Returns:
+        The store's arrays, with coordinates in Hz, metres and degrees. Reading values from a lost or damaged chunk
+        raises RunError, where plain xarray would return NaN or zero.
+
+    Example:
+        >>> from metasweep.pipeline import open_store, run
+        >>> job = {"sweep": {"frequency": "10 GHz", "theta": [0, 30]}, "media": {"back": {"eps": 2.25}}}
+        >>> sweep = open_store(run(job | {"output": {"store": "glass.zarr"}}))
+        >>> sweep["R"].sel(theta=0, pol_out="TE", pol_in="TE").values.real.round(6).item()
+        -0.2
+    """
     reader = StoreReader(store)
     dataset = reader.dataset(**options)
     for warning in unfinished_warning(reader.folder, reader.attributes):
@@ -49,28 +63,8 @@ def open_store(store: StoreLike, **options: Any) -> "xr.Dataset":
     return dataset
 
 
-def info(store: StoreLike) -> Summary:
-    """What a store holds, how far it is, and the warnings of the run that made it."""
-    reader = StoreReader(store)
-    reader.check_layout()
-    folder, attributes = reader.folder, reader.attributes
-    trouble = unfinished_warning(folder, attributes)
-    finished = "damaged" if trouble else "complete"
-    facts = {
-        "store": folder.location,
-        "kind": f"{attributes['kind']}, format {attributes['format_version']}",
-        "written by": f"metasweep {attributes['metasweep_version']}",
-        "state": finished if attributes["complete"] else f"unfinished, {progress(folder, attributes)}",
-    }
-    variables = reader.variables
-    for dim in reader.dims("T" if "T" in variables else "chi"):
-        (length,) = reader.shape(dim)
-        if reader.dtype(dim).kind in "fc":
-            first, last = (reader.read(dim, (index,)).item() for index in (0, length - 1))
-            facts[dim] = format_span(first, last, length, reader.unit(dim))
-        elif length <= 4:
-            facts[dim] = ", ".join(map(str, reader.coordinates(dim)))
-    size = sum(math.prod(reader.shape(name)) * reader.dtype(name).itemsize for name in variables)
-    facts["holds"] = f"{', '.join(variables)} ({format_bytes(size)})"
-    facts |= attributes.get("summary", {})
-    return Summary(folder.location, facts, [*trouble, *attributes["warnings"]], complete=not trouble)
+def info(store: StoreLike) -> Any:
+    """Moved to results.info."""
+    from importlib import import_module
+
+    return import_module("..results.info", __package__).info(store)

@@ -15,14 +15,14 @@ from typing import Any
 
 from ..core.errors import InputError, RunError
 from .credentials import without_credentials
-from .folder import LOCK, BusyError, Folder, NewFile
+from .storage import LOCK, BusyError, Folder, NewFile
 
-# The lock is a lease: its holder writes it again every RENEWAL seconds, and it is anyone's after LEASE without that.
+# The lock is a lease. Its holder renews it every RENEWAL seconds, and it expires LEASE seconds after the last renewal.
 RENEWAL, LEASE = 2.0, 20.0
 
 _AT_ONCE = 10  # requests; the size of botocore's pool of connections
 _PAGE = 1000  # keys; the most that S3 deletes in one request
-_IN_MEMORY = 64 << 20  # bytes of a file on its way up; the rest waits on the local disk
+_IN_MEMORY = 64 << 20  # bytes of a file that is being written; a larger one is buffered on the local disk
 _OPTIONS: dict[str, Any] = {"use_listings_cache": False}
 
 
@@ -41,7 +41,7 @@ def _filesystem() -> Any:
 
 
 class _NewObject(NewFile):
-    """Goes up in one request, which S3 takes whole or not at all. A killed run leaves no parts to pay for."""
+    """Uploaded in one request, which is atomic. So a killed run leaves no incomplete multipart upload."""
 
     def __init__(self, folder: "S3Folder", key: str) -> None:
         super().__init__(folder)
@@ -120,7 +120,7 @@ class S3Folder(Folder):
         def copy(key: str) -> None:
             target.request("copy_object", key, CopySource={"Bucket": self._bucket, "Key": self._prefix + key})
 
-        # The lock file marks a place as ours, so it comes first and goes last.
+        # The lock file marks a folder as one of ours, so it is copied first and deleted last.
         keys = [key for key in self.sizes() if key not in ("zarr.json", LOCK)]
         copy(LOCK)
         with ThreadPoolExecutor(_AT_ONCE) as pool:
@@ -187,7 +187,7 @@ class S3Folder(Folder):
 
 
 class _Lease:
-    """Taken and renewed by conditional writes, and timed by the storage's clock alone."""
+    """A lock that is taken and renewed by conditional writes. Only the storage's clock is used to time it."""
 
     def __init__(self, folder: S3Folder) -> None:
         self._folder, self._holder = folder, uuid.uuid4().hex
@@ -202,7 +202,7 @@ class _Lease:
     def release(self) -> None:
         self._released.set()
         self._renewing.join(LEASE)
-        with suppress(RunError, OSError):  # it lapses anyway
+        with suppress(RunError, OSError):  # it expires anyway
             self._put("nobody", IfMatch=self._tag)
 
     def _put(self, holder: str, **condition: str) -> str:
@@ -211,7 +211,7 @@ class _Lease:
         return str(self._folder.request("put_object", LOCK, **arguments)["ETag"])
 
     def _once_free(self) -> dict[str, str]:
-        """Watches the lock until it is renewed or lapses. Returns the condition under which to take it."""
+        """Watches the lock until it is renewed or expires. Returns the condition under which to take it."""
         first = None
         while True:
             try:

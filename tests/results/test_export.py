@@ -11,8 +11,8 @@ from scipy.io import loadmat
 from support import K0, close, random_complex, reciprocal_part
 
 from metasweep.pipeline import InputError, open_store
-from metasweep.pipeline.results import containers
 from metasweep.pipeline.results.export import export
+from metasweep.pipeline.results.export import netcdf as netcdf_module
 from metasweep.pipeline.results.query import query
 from metasweep.pipeline.results.tables import text_cell
 from metasweep.solver import Medium, scatter
@@ -93,7 +93,7 @@ def test_the_missing_half_is_solved_from_the_job_in_the_store_or_refused(swept, 
 
 
 def test_netcdf_and_matlab_hold_the_store(designs, tmp_path, monkeypatch):
-    monkeypatch.setattr(containers, "_POINTS_AT_ONCE", 1)
+    monkeypatch.setattr(netcdf_module, "_POINTS_AT_ONCE", 1)
     expected = xr.open_zarr(designs).sel(theta=slice(10, 20), phi=[45])
     for ending in ("nc", "mat"):
         export(designs, tmp_path / f"all.{ending}", at={"theta": (10, 20), "phi": 45})

@@ -124,7 +124,7 @@ def test_a_wavelength_job_answers_to_wavelengths(cli, swept):
         ("T_TM_TM --at direction=up", "use one of forward, backward"),
         ("T_TM_TM --at frequency=8GHz --at wavelength=37mm", "given twice"),
         ("transmitance", "did you mean transmittance?"),
-        ("ee_xx", "components are quantities of a fit"),
+        ("ee_xx", "it holds a sweep, and that is a quantity of a fit"),
         ("psi --worst-over theta", "either --lowest N or --highest N"),
         ("psi --lowest 1 --highest 1", "either --lowest N or --highest N"),
         ("psi --lowest 0", "1 or more"),
@@ -216,7 +216,7 @@ def test_a_damaged_chunk_points_to_verify(cli, designs, tmp_path, damage, comman
     arguments = {"export": ["export", store, "-o", kept], "search": ["query", store, "T_TM_TM", "--highest", 1]}
     result = cli(*arguments.get(command, ["query", store, "T_TM_TM"]))
     assert (result.status, result.out, result.err.count("error:")) == (1, "", 1)
-    assert "a chunk of T is damaged" in result.err and "`metasweep verify`" in result.err
+    assert "is damaged: T/c/0/0/0/0/0/0/0 " in result.err and "`metasweep verify --repair`" in result.err
     assert kept.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
 
 

@@ -15,52 +15,60 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...solver.arrays import Complex, Real
-from ...solver.incidence import DIRECTIONS, Incidence
-from ...solver.media import refractive_index
-from ..core.axes import Axis
-from ..core.errors import InputError
-from ..core.units import counted
-from .block import Block
-from .fit_quantities import stored
-from .output import replacing
-from .selection import At, Selection, select
-from .store import Store, tell
+from ....solver.arrays import Complex, Real
+from ....solver.incidence import DIRECTIONS, Incidence
+from ....solver.media import power_fraction, refractive_index
+from ...core.axes import Axis
+from ...core.errors import InputError
+from ...core.registry import reserved_names
+from ...core.units import counted, format_value
+from ..column_names import distinct_names, renamings
+from ..output import replacing
+from ..selection import Selection, select
+from ..store import Store, tell
+from .formats import ExportRequest
 
 if TYPE_CHECKING:
-    from ..kinds.sweep.structure import Structure
+    from ...kinds.sweep.structure import Structure
 
 _MOST_FILES = 2000
+_AGREEMENT = 1e-5  # between stored and recomputed values; a store may be in single precision
 _PORTS = ("Zmin", 1), ("Zmin", 2), ("Zmax", 1), ("Zmax", 2)  # mode 1 is TE
 
 
-class _Solver:
-    """The sweep that wrote a store, made again from the job that the store keeps."""
+class _StoredSweep:
+    """Solves the structure of the job that a store keeps, at points that the store does not hold."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
 
     @cached_property
     def _model(self) -> "Structure":
-        from ..jobs.stored_job import stored_job
-        from ..kinds.sweep.job import SweepJob
+        from ...jobs.stored_job import stored_job
+        from ...kinds.sweep.job import SweepJob
 
         store = self._store
-        with suppress(InputError):
-            if isinstance(job := stored_job(store.location, store.attributes), SweepJob):
-                return job.model
-        raise InputError(
-            f"{store.location}: a Touchstone file needs light from both sides at one tangential wavevector. The store "
-            f"doesn't hold that, and it can't be computed, since a file that its job reads has moved or "
-            'changed. Run the job again, or sweep kt with direction = ["forward", "backward"]'
+        if {"job", "job_path", "fingerprint"} <= store.attributes.keys():
+            with suppress(InputError):
+                if isinstance(job := stored_job(store.path, store.attributes), SweepJob):
+                    return job.model
+        raise self.error("a file or a fit that its job reads has moved or changed, or was only in memory")
+
+    def error(self, reason: str) -> InputError:
+        return InputError(
+            f"{self._store.location}: a Touchstone file needs light from both sides at one tangential wavevector. The "
+            f"results don't hold that, and it can't be computed, since {reason}. Sweep kt with "
+            'direction = ["forward", "backward"], and export that'
         )
 
     def solve(self, point: Selection, direction: str, kt: Real) -> tuple[Complex, Complex]:
         """T and R over the band. `kt` is one value, or one for each frequency."""
         band = point.values("frequency")
         T, R = np.empty((2, len(band), 2, 2), complex)
+        if missing := [axis.name for axis in self._model.axes[:-1] if axis.name not in point.store.axes]:
+            raise self.error(f"the coordinate {missing[0]} was dropped")
         steps = [slice(i, i + 1) for i in range(len(band))] if np.ptp(kt) else [slice(None)]
-        others = {axis: point.values(axis) for axis in point.store.axes[:-1]}
+        others = {axis.name: point.values(axis.name) for axis in self._model.axes[:-1]}
         for step in steps:
             along = others | {"direction": np.array([direction]), "frequency": band[step], "kt": kt[step][:1]}
             axes = tuple(Axis(name, "", tuple(values.tolist()), len(values)) for name, values in along.items())
@@ -70,9 +78,10 @@ class _Solver:
         return T, R
 
 
-def write_touchstone(store: Store, at: At | None, path: Path) -> list[Path]:
-    _check(store, path)
-    selection = select(store, at, [stored(store, "T")])
+def write_touchstone(request: ExportRequest) -> list[Path]:
+    _check(request)
+    store, path = request.store, request.path
+    selection = select(store, request.at, [store.stored("T")])
     if selection.length("pol_out") + selection.length("pol_in") < 4:
         raise InputError(f"{path}: a Touchstone file holds both polarizations; fix neither pol_out nor pol_in")
     selection = selection.taken({"direction": [int(np.argmax(selection.values("direction") == "forward"))]})
@@ -83,42 +92,76 @@ def write_touchstone(store: Store, at: At | None, path: Path) -> list[Path]:
             f"{store.location}: this would be {count:,} files, one for each {' and '.join(varied)}; "
             f"fix or narrow them with --at, to {_MOST_FILES:,} files or fewer"
         )
-    units = {name: store.unit(axis) for axis in axes[2:] for name in selection.real_parts(axis)}
-    solver, paths, left_out = _Solver(store), [], 0
+    swept = [axis for axis in varied if axis in axes[2:]]
+    units = {name: store.unit(axis) for axis in swept for name in selection.real_parts(axis)}
+    names = distinct_names(units, reserved_names(), ascii_only=True, ignore_case=True)
+    renamed = [f"In this file, {changes}."] if (changes := renamings(names)) else []
+    solver, left_out = _StoredSweep(store), 0
+    paths: dict[Path, None] = {}
+    noted: list[str] = []
     with ExitStack() as stack:  # the files take their names together, at the end
         for indices in product(*(range(selection.length(axis)) for axis in varied)):
             point = selection.taken({axis: [i] for axis, i in zip(varied, indices, strict=True)})
-            light = Block(store, point.picks).light
+            light = point.block().light
             settings = {"theta": _front_angle(point, light), "phi": point.values("phi").item()}
             labels = {
                 name: settings[name] for name in settings if name in varied or (name == "theta" and "kt" in varied)
             }
-            parameters = {n: v.item() for axis in varied if axis in axes[2:] for n, v in point.real_parts(axis).items()}
+            parameters = {n: v.item() for axis in swept for n, v in point.real_parts(axis).items()}
+            labels |= {names[name]: value for name, value in parameters.items()}
             matrices, band = _matrices(point, light, solver), point.values("frequency")
             known = np.isfinite(matrices).all(axis=(1, 2))
             if not known.any():
                 raise InputError(f"{store.location}: T and R are NaN at {point.fixed()}; leave that out with --at")
             left_out += int((~known).sum())
-            ending = "".join(f"_{name}{value:.12g}" for name, value in (labels | parameters).items())
-            paths.append(path.with_stem(path.stem + re.sub(r"[^\w.+-]", "_", ending)))
+            stem = path.stem + re.sub(r"[^\w.+-]", "_", "".join(f"_{n}{value:.12g}" for n, value in labels.items()))
+            target = path.with_stem(stem)
+            target = path.with_stem(f"{stem}_{len(paths) + 1}") if target in paths else target  # equal to 12 digits
+            paths[target] = None
             written = {name: repr(value) for name, value in settings.items()}
-            written |= {name: f"{value!r}{units[name]}" for name, value in parameters.items()}
-            text = _text(written, band[known], matrices[known])
-            stack.enter_context(replacing(paths[-1])).write_text(text, encoding="ascii", errors="replace")
+            written |= {names[name]: f"{value!r}{units[name]}" for name, value in parameters.items()}
+            if notes := _port_notes(point, light):
+                noted.append(f"{target.name}: {' '.join(notes)}")
+            text = _text(written, [*renamed, *notes], band[known], matrices[known])
+            stack.enter_context(replacing(target)).write_text(text, encoding="ascii", errors="backslashreplace")
     if left_out:
         tell(f"left out {counted(left_out, 'frequency', 'frequencies')} at which T and R are NaN")
-    return paths
+    if noted:
+        tell(noted[0] + (f" In all, {len(noted):,} files have such a comment." if len(noted) > 1 else ""))
+    return list(paths)
 
 
-def _check(store: Store, path: Path) -> None:
-    if store.is_fit:
+def _check(request: ExportRequest) -> None:
+    store, path = request.store, request.path
+    if request.quantities:
+        raise InputError(f"{path}: a Touchstone file holds the whole S matrix; name no quantity")
+    if not store.catalog.has_s_matrix:
         raise InputError(
-            f"{store.location}: a fit holds χ and no S matrix; sweep it with `[sheet] from` at the angles that you "
-            "want, and export that store"
+            f"{store.location}: a {store.catalog.noun} holds no S matrix; sweep it with `[sheet] from` at the angles "
+            "that you want, and export that store"
         )
     ports, why = (2, "has a conductor behind it, so") if store.media.grounded else (4, "is open on both sides, so")
     if path.suffix.lower() != f".s{ports}p":
         raise InputError(f"{path}: this structure {why} it has {ports} ports; name the file {path.stem}.s{ports}p")
+
+
+def _port_notes(point: Selection, light: Incidence) -> list[str]:
+    """A sentence for each side whose waves don't propagate without loss. There |S|² is not a ratio of powers."""
+    notes, band = [], point.values("frequency")
+    sides = [("1 and 2", "front", light.front), ("3 and 4", "back", light.back)]
+    for ports, side, medium in sides[:1] if point.media.grounded else sides:
+        kz = light.kz(medium)
+        flow = _over_band(point, np.abs(power_fraction(medium, kz)).max(axis=-1))
+        evanescent, lossy = flow == 0, (flow != 0) & (_over_band(point, kz.imag) != 0)
+        for where, fault, effect in (
+            (evanescent, "are evanescent", "They carry no power, and abs(S) can exceed 1 for a passive structure."),
+            (lossy, "lie in a medium with loss or gain", "There abs(S)^2 is not exactly a ratio of powers."),
+        ):
+            if where.any():
+                low, high = (format_value(end, "Hz") for end in (band[where].min(), band[where].max()))
+                scope = "" if where.all() else f" at {low}" if low == high else f" between {low} and {high}"
+                notes.append(f"Ports {ports} (the {side}) {fault}{scope}. {effect}")
+    return notes
 
 
 def _over_band(point: Selection, values: Any) -> Real:
@@ -139,8 +182,8 @@ def _front_angle(point: Selection, light: Incidence) -> float:
     return round(math.degrees(math.asin(sine[0])), 12)
 
 
-def _matrices(point: Selection, light: Incidence, solver: _Solver) -> Complex:
-    """(frequency, port, port), in the order of `_PORTS`."""
+def _matrices(point: Selection, light: Incidence, solver: _StoredSweep) -> Complex:
+    """The S matrices (frequency, port, port), with the ports in the order of `_PORTS`."""
     store, kt = point.store, _over_band(point, light.kt)
 
     def half(direction: str) -> tuple[Complex, Complex]:
@@ -148,8 +191,10 @@ def _matrices(point: Selection, light: Incidence, solver: _Solver) -> Complex:
         if direction in held and np.array_equal(_over_band(point, replace(light, direction=direction).kt), kt):
             index = held.index(direction)
             there = replace(point, picks={**point.picks, "direction": range(index, index + 1)})
-            T, R = there.read(stored(store, "T"), stored(store, "R"))
+            T, R = there.read(store.stored("T"), store.stored("R"))
         else:
+            if not store.is_stored:
+                _require_unchanged(point, light, solver)
             T, R = solver.solve(point, direction, kt)
         return T.reshape(-1, 2, 2)[:, ::-1, ::-1], R.reshape(-1, 2, 2)[:, ::-1, ::-1]
 
@@ -159,12 +204,21 @@ def _matrices(point: Selection, light: Incidence, solver: _Solver) -> Complex:
     return np.block([[R, T_back], [T, R_back]])
 
 
-def _text(settings: dict[str, str], band: Real, matrices: Complex) -> str:
+def _require_unchanged(point: Selection, light: Incidence, solver: _StoredSweep) -> None:
+    """A user may have edited a Dataset. Its job would then give the other half of another matrix."""
+    held = point.read(point.store.stored("T"), point.store.stored("R"))
+    for old, new in zip(held, solver.solve(point, light.direction, _over_band(point, light.kt)), strict=True):
+        if (np.abs(old.reshape(new.shape) - new) > _AGREEMENT * (1 + np.abs(new))).any():
+            raise solver.error("T or R no longer has the values that its job gives")
+
+
+def _text(settings: dict[str, str], notes: list[str], band: Real, matrices: Complex) -> str:
     ports = matrices.shape[1]
     lines = [
         "! Floquet S-parameters, written by metasweep",
         "! Zmin is the front, and theta is measured in the front medium. Mode 1 is TE and mode 2 is TM.",
         "! Time goes as exp(+jwt). Each mode is normalized to its own wave impedance, so R 50 is a dummy.",
+        *(f"! {note}" for note in notes),
         "! Parameters = {" + "; ".join(f"{name}={value}" for name, value in sorted(settings.items())) + "}",
         "! Touchstone port assignment:",
         *(f'! Touchstone port {i} = CST MWS port {s} ("") mode {m}' for i, (s, m) in enumerate(_PORTS[:ports], 1)),

@@ -1,0 +1,199 @@
+"""The quantities of a sweep, which are derived from T and R."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....solver.arrays import Real
+from ....solver.observables import Outgoing
+from ....solver.polarization import BASES, POLARIZATIONS
+from ...jobs.laws import Surroundings
+from ...stores.reader import ArrayReader
+from ..quantity import Block, Catalog, Quantity, SelectedPoints, in_decibels
+
+_LINEAR = BASES["linear"]
+_POWERS = {"T": "transmittance", "R": "reflectance", "A": "absorptance"}
+_WAVES = {"T": "transmitted", "R": "reflected"}
+_SPELLINGS = {
+    r"^cd(?=_|$)": "circular_dichroism",
+    r"^ar(?=_|$)": "axial_ratio",
+    r"^polari[sz]ation_conversion_ratio": "pcr",
+    r"^absorb[a-z]*|^absorption": "absorptance",
+}
+
+
+class SweepCatalog(Catalog):
+    noun = "sweep"
+    first_axes = ("direction",)
+    last_axes = (("frequency",), ("phi",), ("theta", "kt"))
+    inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {"pol_out": _LINEAR, "pol_in": _LINEAR}
+    has_s_matrix = True
+    search_repeats_warnings = True  # a search tends to find the points with gain, or outside a fit's range
+
+    def spell(self, name: str, media: Surroundings) -> str:
+        """Also fills in the wave (T or R) and the incident polarization where they have a default."""
+        word = super().spell(name, media)
+        for pattern, spelling in _SPELLINGS.items():
+            word = re.sub(pattern, spelling, word)
+        side = "r" if media.grounded or word.startswith(("psi", "delta")) else "t"
+        word = re.sub(r"^(circular_dichroism|axial_ratio|pcr|psi|delta|mueller)(?!_[tra](_|$))", rf"\1_{side}", word)
+        return re.sub(r"^((axial_ratio|pcr)_[tr])(?=(_db)?$)", r"\1_tm", word)
+
+    def advice(self, word: str, owner: Catalog | None) -> str | None:
+        if match := re.fullmatch(r"(?:(db|mag|abs)\(?_?)?s_?\(?([1-4])[_,]?([1-4])\)*(_[a-z]+)?", word):
+            ending = {"db": "_db", "mag": "_abs", "abs": "_abs"}.get(match[1] or "", match[4] or "")
+            return _advice_on_ports(int(match[2]), int(match[3]), ending if f"t{ending}" in self.derived else "")
+        return super().advice(word, owner)
+
+    def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
+        if not any(quantity.is_power for quantity in quantities):
+            return
+        point = points.probe()
+        for side, direction in (("front", "forward"), ("back", "backward")):
+            medium = getattr(points.media, side).at(point)
+            imaginary = np.append(np.imag(medium.eps), np.imag(medium.mu))
+            if (imaginary > 0).any():
+                yield (
+                    f"the {side} medium has gain (a positive imaginary part of ε or μ), so a power can be negative or "
+                    "above 1. If the medium should be lossy, make its imaginary parts negative, as exp(+jωt) needs."
+                )
+            elif imaginary.any() and direction in point["direction"]:
+                yield (
+                    f"{direction} light comes through the lossy {side} medium, where the incident and reflected waves "
+                    "exchange power. Powers are those of each wave alone, so they need not add up to 1."
+                )
+
+    def entries(self, quantity: Quantity, reader: ArrayReader) -> list[str]:
+        if "row" in quantity.axes:
+            return [f"{quantity.name}_{i}{j}" for i, j in product("1234", repeat=2)]
+        if "pol_out" in quantity.axes:
+            return [f"{quantity.name[0]}_{o}_{i}{quantity.name[1:]}" for o, i in product(_LINEAR, repeat=2)]
+        return []
+
+    def plotted(self, media: Surroundings) -> list[str]:
+        return [word for side, word in _POWERS.items() if side != "T" or not media.grounded]
+
+    def reported(self, media: Surroundings) -> list[Quantity]:
+        """Nothing is transmitted through a conductor."""
+        transmitted = re.compile(r"^transmittance|(^|_)T(_|$)")
+        return [each for each in super().reported(media) if not (media.grounded and transmitted.search(each.name))]
+
+
+def _advice_on_ports(out: int, into: int, ending: str) -> str:
+    """Translates an S-parameter. One with ports 1 and 2 alone is taken to be of a two-port network."""
+    if max(out, into) <= 2:
+        side, backward = "R" if out == into else "T", into == 2
+        names = " or ".join(f"{side}_{pol}_{pol}{ending}" for pol in ("TE", "TM"))
+        meaning = "between the two sides"
+    else:
+        side, backward = "R" if (out > 2) == (into > 2) else "T", into > 2
+        names = f"{side}_{_LINEAR[out % 2]}_{_LINEAR[into % 2]}{ending}"
+        meaning = "with the ports of our Touchstone files"
+    where = ", with --at direction=backward" if backward else ""
+    return f"coefficients are named by polarization. For S{out}{into} {meaning}, ask for {names}{where}"
+
+
+CATALOG = SweepCatalog()
+
+
+def _wave(block: Block, side: str) -> Outgoing:
+    """The transmitted ("T") or the reflected ("R") wave."""
+    return Outgoing(block[side], block.light, reflected=side == "R")
+
+
+def _of_wave(side: str, method: str, *arguments: str) -> Callable[[Block], NDArray[Any]]:
+    """A function of a block that calls a method of `Outgoing`."""
+    return lambda block: np.asarray(getattr(_wave(block, side), method)(*arguments))
+
+
+def _power(side: str, pol_in: str | None, block: Block) -> Real:
+    if side == "A":
+        return np.asarray(1 - _power("T", pol_in, block) - _power("R", pol_in, block))
+    return _wave(block, side).power(None, pol_in)
+
+
+@CATALOG.family(
+    {
+        "T_TM_TM, R_LCP_TM, …": "a complex coefficient, out then in; each is TM, TE, RCP or LCP",
+        "  …_abs _db _phase _re _im": "its magnitude, dB, phase in degrees, or one part",
+        "  …_power": "the fraction of the incident power that it carries",
+    }
+)
+def _coefficients() -> Iterator[Quantity]:
+    for side, pol_in, pol_out in product("TR", POLARIZATIONS, POLARIZATIONS):
+        name, label = f"{side}_{pol_out}_{pol_in}", f"{side}[{pol_out},{pol_in}]"
+        value, noise, power = (_of_wave(side, method, pol_out, pol_in) for method in ("coefficient", "noise", "power"))
+        yield Quantity(name, label, value, "complex128", usual=(0, 1), noise=noise, group=f"{side} coefficients")
+        yield Quantity(f"{name}_power", f"power of {label}", power, usual=(0, 1), is_power=True)
+
+
+@CATALOG.family({"T, R": "the whole matrix, over pol_out and pol_in"})
+def _matrices() -> Iterator[Quantity]:
+    def noise(side: str, block: Block) -> Real:
+        return _wave(block, side).noise_floor[..., None, None]
+
+    axes = dict.fromkeys(("pol_out", "pol_in"), np.array(_LINEAR))
+    for side in "TR":
+        value = partial(lambda side, block: block[side], side)
+        yield Quantity(side, side, value, "complex128", usual=(0, 1), axes=axes, noise=partial(noise, side))
+
+
+@CATALOG.family(
+    {"transmittance, reflectance, absorptance": "of unpolarized light; add _TM, _TE, _RCP or _LCP, and _db"}
+)
+def _powers() -> Iterator[Quantity]:
+    for (side, word), pol in product(_POWERS.items(), (None, *POLARIZATIONS)):
+        name, label = (f"{word}_{pol}", f"{word}, {pol} in") if pol else (word, f"{word}, unpolarized")
+        power = Quantity(name, label, partial(_power, side, pol), usual=(0, 1), is_power=True, group="Power")
+        yield from (power, in_decibels(power, 10, (-60, 0)))
+
+
+@CATALOG.family({"circular_dichroism_T": "RCP minus LCP transmittance; _R for reflectance, _A for absorptance"})
+def _circular_dichroism() -> Iterator[Quantity]:
+    def difference(side: str, block: Block) -> Real:
+        return np.asarray(_power(side, "RCP", block) - _power(side, "LCP", block))
+
+    for side, word in _POWERS.items():
+        name, label, compute = f"circular_dichroism_{side}", f"RCP − LCP {word}", partial(difference, side)
+        yield Quantity(name, label, compute, scale="diverging", usual=(-1, 1), is_power=True, group="Polarization")
+
+
+@CATALOG.family({"axial_ratio_T_TM": "of the T or R wave from this incident polarization; add _db"})
+def _axial_ratio() -> Iterator[Quantity]:
+    for (side, wave), pol in product(_WAVES.items(), POLARIZATIONS):
+        compute = _of_wave(side, "axial_ratio", pol)
+        ratio = Quantity(f"axial_ratio_{side}_{pol}", f"{wave} axial ratio, {pol} in", compute, usual=(1, 10))
+        yield from (ratio, in_decibels(ratio, 20, (0, 20), "Polarization" if pol in _LINEAR else ""))
+
+
+@CATALOG.family({"pcr_T_TM": "polarization conversion ratio of the T or R wave from this incident polarization"})
+def _conversion_ratio() -> Iterator[Quantity]:
+    for (side, wave), pol in product(_WAVES.items(), POLARIZATIONS):
+        label, group = f"{wave} conversion ratio, {pol} in", "Polarization" if pol in _LINEAR else ""
+        yield Quantity(f"pcr_{side}_{pol}", label, _of_wave(side, "conversion_ratio", pol), usual=(0, 1), group=group)
+
+
+@CATALOG.family({"psi_R, delta_R": "ellipsometric angles of the R or T wave"})
+def _ellipsometry() -> Iterator[Quantity]:
+    for side, wave in _WAVES.items():
+        angle = partial(Quantity, unit="deg", group="Polarization" if side == "R" else "")
+        yield angle(f"psi_{side}", f"{wave} Ψ", _of_wave(side, "psi"), usual=(0, 90))
+        yield angle(f"delta_{side}", f"{wave} Δ", _of_wave(side, "delta"), scale="cyclic", usual=(-90, 270))
+
+
+@CATALOG.family({"mueller_T, mueller_T_14": "the Mueller matrix of T or R, and one entry of it"})
+def _mueller() -> Iterator[Quantity]:
+    def entry(side: str, row: int, column: int, block: Block) -> Real:
+        return _wave(block, side).mueller()[..., row - 1, column - 1]
+
+    mueller = partial(Quantity, scale="diverging", usual=(-1, 1), is_power=True)
+    axes = dict.fromkeys(("row", "column"), np.arange(1, 5))
+    for side, wave in _WAVES.items():
+        yield mueller(f"mueller_{side}", f"{wave} Mueller matrix", _of_wave(side, "mueller"), axes=axes)
+        for i, j in product(range(1, 5), repeat=2):
+            yield mueller(f"mueller_{side}_{i}{j}", f"{wave} M{i}{j}", partial(entry, side, i, j))

@@ -1,0 +1,46 @@
+"""MATLAB files of version 5. They keep every axis, at length 1 where it is fixed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.units import format_bytes
+from ..column_names import distinct_names
+from ..output import replacing, require_room
+from .formats import ExportRequest, description, size_in_bytes, text_attributes
+
+_MOST_BYTES = 2**31 - 2**20  # the format's limit for one variable; all variables are held in memory too
+_STRUCT = "metasweep"
+_KEYWORDS = (
+    *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for", "function", "global", "if"),
+    *("otherwise", "parfor", "persistent", "return", "spmd", "switch", "try", "while"),
+)
+
+
+def write_matlab(request: ExportRequest) -> list[Path]:
+    """Arrays and coordinates are variables. The struct `metasweep` holds their axes, their units and the job."""
+    from scipy.io import savemat
+
+    store, path = request.store, request.path
+    selection, quantities = request.select(store.variables)
+    if (size := size_in_bytes(selection, quantities)) > _MOST_BYTES:
+        raise InputError(
+            f"{path}: {format_bytes(size)} is more than a .mat file holds; export a part with --at, or write .nc, "
+            "which MATLAB reads with ncread"
+        )
+    require_room(path, size)
+    axes = distinct_names(selection.picks, [_STRUCT, *_KEYWORDS, *(q.name for q in quantities)], ascii_only=True)
+    arrays = {name: selection.values(axis) for axis, name in axes.items()}
+    arrays |= {q.name: values for q, values in zip(quantities, selection.read(*quantities), strict=True)}
+    about = {
+        "dims": {q.name: np.array([axes[axis] for axis in selection.dims(q)], object) for q in quantities},
+        "axes": {name: axis for axis, name in axes.items()},
+        "units": {name: store.unit(axis) for axis, name in axes.items()} | {q.name: q.unit for q in quantities},
+        "meanings": {q.name: description(store, q) for q in quantities},
+        **text_attributes(store),
+    }
+    content = {name: values.astype(object) if values.dtype.kind == "U" else values for name, values in arrays.items()}
+    with replacing(path) as partial:
+        savemat(str(partial), content | {_STRUCT: about}, appendmat=False, long_field_names=True, oned_as="column")
+    return [path]

@@ -1,0 +1,58 @@
+"""NetCDF-4 files. They keep every axis, at length 1 where it is fixed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..column_names import distinct_names
+from ..output import replacing, require_room
+from .formats import ExportRequest, description, part_names, size_in_bytes, text_attributes, without_repeated_parts
+
+_POINTS_AT_ONCE = 1 << 18
+
+
+def write_netcdf(request: ExportRequest) -> list[Path]:
+    """NetCDF has no complex type that every tool reads, so a complex array is a pair named _re and _im."""
+    import h5netcdf
+    import h5py
+
+    store = request.store
+    selection, quantities = request.select(store.variables)
+    quantities = without_repeated_parts(quantities)
+    require_room(request.path, size_in_bytes(selection, quantities))
+    coordinates = {axis: selection.real_parts(axis) for axis in selection.picks}
+    pairs = [name for axis, parts in coordinates.items() for name in parts if name != axis]
+    arrays = [name for quantity in quantities for name in part_names(quantity)]
+    names = distinct_names(pairs, arrays)
+    dims = distinct_names(selection.picks, [*arrays, *names.values()])
+
+    with replacing(request.path) as partial, h5netcdf.File(partial, "w") as file:
+        file.attrs.update(text_attributes(store))
+        file.dimensions = {dims[axis]: selection.length(axis) for axis in selection.picks}
+
+        def create(name: str, axes: Sequence[str], dtype: np.dtype[Any], unit: str, **attributes: str) -> Any:
+            kind = {"U": h5py.string_dtype(), "b": np.int8}.get(dtype.kind, dtype)
+            variable = file.create_variable(name, tuple(dims[axis] for axis in axes), kind)
+            variable.attrs.update({key: text for key, text in {"units": unit, **attributes}.items() if text})
+            return variable
+
+        for axis, parts in coordinates.items():
+            for part, values in parts.items():
+                name = dims[axis] if part == axis else names[part]
+                variable = create(name, [axis], values.dtype, store.unit(axis), long_name=part if name != part else "")
+                variable[:] = values.astype(object) if values.dtype.kind == "U" else values
+
+        targets = []
+        for q in quantities:
+            about, dtype = (
+                description(store, q) | {"coordinates": " ".join(names.values())},
+                np.empty(0, q.dtype).real.dtype,
+            )
+            targets.append([create(name, selection.dims(q), dtype, q.unit, **about) for name in part_names(q)])
+        for region in selection.regions(_POINTS_AT_ONCE):
+            for target, values in zip(targets, selection.part(region).read(*quantities), strict=True):
+                for variable, real in zip(target, (np.real, np.imag), strict=False):
+                    variable[tuple(region.values())] = real(values).astype(variable.dtype)
+    return [request.path]
