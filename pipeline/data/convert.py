@@ -1,4 +1,4 @@
-"""Any data that can be read, as the project's sample table."""
+"""Converts data in any format that can be read to the sample table."""
 
 import os
 import warnings
@@ -26,7 +26,32 @@ if TYPE_CHECKING:
 
 
 def read_samples(*files: Any, **keys: Any) -> "pd.DataFrame":
-    """The sample table of data files, or of one job's [[data]]."""
+    """Reads data into a sample table, in the conventions of this package. It writes no file.
+
+    Args:
+        *files: Paths or patterns of data files, pandas DataFrames, xarray Datasets like the result of a sweep, or
+            scikit-rf Networks. Or else the path of one extraction job, whose [[data]] are then read.
+        **keys: Keys of [[data]], such as `theta=30` or `front_plane="10 mm"`. A plain number is in degrees, metres or
+            hertz. `front_eps` and `back_eps` give the relative permittivities of the media, which are 1 by default;
+            `back_eps="pec"` is a perfect conductor. A job takes no keys.
+
+    Returns:
+        A DataFrame with one complex coefficient in each row. Its columns are `frequency_hz`, `theta_deg` (in the lit
+        medium), `phi_deg`, `direction`, `coefficient`, `pol_out`, `pol_in`, `re` and `im`, then `std` if it is known,
+        and one column for each parameter of the cell. `attrs["reports"]` says what was read from each file, and what
+        was assumed. Doubts about the data are issued as Python warnings.
+
+    Raises:
+        InputError: If a file or a key is wrong. The message names the place and the fix.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from metasweep.pipeline import read_samples
+        >>> _ = Path("cell.csv").write_text("Freq (GHz),S21 re,S21 im\\n9,0.9,-0.3\\n10,0.8,-0.4\\n")
+        >>> table = read_samples("cell.csv", theta=30, polarization="TE")
+        >>> table[["frequency_hz", "theta_deg", "coefficient", "pol_in", "re", "im"]].values.tolist()
+        [[9000000000.0, 30.0, 'T', 'TE', 0.9, -0.3], [10000000000.0, 30.0, 'T', 'TE', 0.8, -0.4]]
+    """
     data = read_loose(files, keys)[0]
     for warning in data.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -51,7 +76,7 @@ def sample_table(data: Data) -> "pd.DataFrame":
         "coefficient": words(samples.coefficient, COEFFICIENTS),
         "pol_out": words(samples.pol_out, POLARIZATIONS),
         "pol_in": words(samples.pol_in, POLARIZATIONS),
-        "re": samples.value.real + 0.0,  # no −0
+        "re": samples.value.real + 0.0,  # adding zero turns −0 into 0
         "im": samples.value.imag + 0.0,
     }
     if not np.isnan(samples.std).all():

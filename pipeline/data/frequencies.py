@@ -8,11 +8,11 @@ from ...solver.arrays import Real
 from ...solver.media import C0
 from .traces import Export
 
-_SINGLE_PRECISION = 1e-7  # CST writes 8.2 as 8.1999998
+_SINGLE_PRECISION = 1e-7  # relative; CST writes 8.2 as 8.1999998
 
 
 def merge_frequencies(exports: list[Export]) -> None:
-    """Gives frequencies that differ between files only by rounding the value that was printed with most digits."""
+    """Where frequencies differ between files only by rounding, replaces them all with the most precise one."""
     exports = [export for export in exports if export.traces]
     lists = [np.unique(np.concatenate([np.unique(trace.frequency) for trace in e.traces])) for e in exports]
     if all(np.array_equal(frequencies, lists[0]) for frequencies in lists):
@@ -21,7 +21,7 @@ def merge_frequencies(exports: list[Export]) -> None:
     values = values[order]
     slack = np.concatenate([_rounding(frequencies) for frequencies in lists])[order]
     spacing = np.concatenate([_spacing(frequencies) for frequencies in lists])[order]
-    # Equal values from several files act as one, which is as sharp as the sharpest of them.
+    # A value that several files share takes the smallest of their rounding errors.
     values, starts = np.unique(values, return_index=True)
     slack, spacing = np.minimum.reduceat(slack, starts), np.minimum.reduceat(spacing, starts)
     gaps = np.diff(values)
@@ -36,18 +36,20 @@ def merge_frequencies(exports: list[Export]) -> None:
 
 
 def _spacing(frequencies: Real) -> Real:
+    """The distance from each of the sorted frequencies to its nearest neighbour."""
     gaps = np.diff(frequencies, prepend=-np.inf, append=np.inf)
     return np.minimum(gaps[:-1], gaps[1:])
 
 
 def _rounding(frequencies: Real) -> Real:
-    """How far each of a file's frequencies may be from the true one, going by the digits that they all have."""
+    """The rounding error of each frequency in Hz, judged from the digits of the frequencies or their wavelengths."""
     positive = np.maximum(frequencies, 1e-30)
     relative = np.maximum(_half_digit(positive), _half_digit(C0 / positive))
     return np.asarray(frequencies * np.maximum(relative, _SINGLE_PRECISION))
 
 
 def _half_digit(values: Real) -> Real:
+    """Half a unit of the last printed digit, relative to each value. It is 0 for more than eight digits."""
     leading = 10.0 ** np.floor(np.log10(values))
 
     def is_multiple(step: Real) -> bool:
@@ -55,7 +57,7 @@ def _half_digit(values: Real) -> Real:
 
     for digits in range(1, 9):
         if is_multiple(step := leading * 10.0 ** (1 - digits)):
-            if digits < 4 or len(values) < 3:  # 8, 8.2, 8.4 are round numbers, and not rounded ones
+            if digits < 4 or len(values) < 3:  # values such as 8, 8.2 and 8.4 are exact
                 return np.asarray(0.5e-5 * leading / values)
             # A fixed number of decimals leaves the smaller numbers with fewer digits.
             fixed = np.full_like(step, step.max())

@@ -1,4 +1,4 @@
-"""Decides which of the data's parameters make it a library of cells."""
+"""Finds the parameters that vary in the data. Each combination of their values is one cell of a library."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,7 +24,7 @@ class Library:
 
 
 def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
-    """One table, with a column for each parameter that varies on its own."""
+    """Joins the traces into one table of samples, with a column for each independent parameter that varies."""
     units = {}
     for name in dict.fromkeys(name for _, entry in placed for name in entry.parameters):
         having = [(path, entry.trace.variables[name]) for path, entry in placed if name in entry.trace.variables]
@@ -64,7 +64,7 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
         found, inverse = np.unique(sweeps.parameters[name], return_inverse=True)
         values[name], merged = np.unique([float(f"{value:.10g}") for value in found], return_inverse=True)
         codes[name] = merged[inverse]
-    # Tools list derived parameters too. As axes they would make a grid that is empty off its diagonal.
+    # Tools also list parameters that follow from others. As axes, they would leave most of the grid empty.
     cells = np.unique(row_codes(*codes.values()), return_index=True)[1]
     for name in sorted(
         units, key=lambda name: (len(values[name]), not units[name], list(units).index(name)), reverse=True
@@ -80,7 +80,7 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
     samples = replace(samples, parameters={axes[name]: np.repeat(values[name][codes[name]], lengths) for name in codes})
     spans = [f"{axes[n]} {format_span(values[n][0], values[n][-1], len(values[n]), units[n])}" for n in codes]
     report = f"{counted(len(cells), 'cell')}: {'; '.join(spans)}"
-    report += f" ({', '.join(sorted(notes))} can be told from these)" if notes else ""
+    report += f" ({', '.join(sorted(notes))} follows from these)" if notes else ""
     report += "".join(
         f"; {name} is a reserved name, so its axis is {axes[name]}" for name in axes if axes[name] != name
     )

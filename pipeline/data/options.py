@@ -1,4 +1,4 @@
-"""The keys of a [[data]] table."""
+"""Checks and parses the keys of a [[data]] table."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,6 +18,8 @@ CROSS_TERMS = ("cross", "terms")  # the member of `DataOptions.flips` that negat
 
 
 class DataSection(Section):
+    """The keys as they are written. docs/data.md describes each one."""
+
     path: Any
     theta: Any = None
     phi: Any = None
@@ -44,17 +46,19 @@ class DataSection(Section):
 
 @dataclass
 class DataOptions:
+    """The parsed keys of one [[data]] table, in metres, hertz and degrees."""
+
     place: Place
     patterns: list[str]
     objects: dict[Path, Any] = field(default_factory=dict)  # DataFrames and the like, by their names in messages
     written: dict[str, Any] = field(default_factory=dict)  # the keys that the job sets, with their values as written
     angles: dict[str, float | str] = field(default_factory=dict)  # degrees, or the name of the file's variable
     theta_medium: str | None = None
-    cutoff: float | None = None  # Hz, of the empty guide
-    planes: tuple[float, float] = (0, 0)
+    cutoff: float | None = None  # of the empty waveguide
+    planes: tuple[float, float] = (0, 0)  # from the structure out to the front and back reference planes
     ports: Any = None
     polarization: str | None = None
-    conjugate: bool | None = None
+    conjugate: bool | None = None  # the data use exp(−iωt); None if the job doesn't say
     flips: set[tuple[str, str]] = field(default_factory=set)
     frequency_unit: str = ""
     phase_unit: str = ""
@@ -66,7 +70,7 @@ class DataOptions:
     parameters: dict[str, Variable] = field(default_factory=dict)
     ignore: set[str] = field(default_factory=set)
     period: tuple[float, float] | None = None
-    corrected: bool = True  # False reads the files as release 1 did, to repair a store that it made
+    corrected: bool = True  # False reads the files as the first release did, to repair a store that it made
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
 
     @property
@@ -161,6 +165,7 @@ def _is_wavelength(written: Any) -> bool:
 
 
 def parse_period(written: Any, place: Place) -> tuple[float, float] | None:
+    """The lattice periods along x and y, in metres."""
     if written is None:
         return None
     with place.blamed():

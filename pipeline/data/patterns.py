@@ -18,16 +18,16 @@ _NUMBER = r"(?<!\d)(?<!\d[.p])([-+m]?\d+(?:[.,p]\d+)?(?:e[-+]\d+)?)(?!\d)(?:deg|
 
 @dataclass
 class Matches:
-    files: dict[Path, dict[str, Variable]] = field(default_factory=dict)  # with the values in each name
-    near: list[Path] = field(default_factory=list)  # that fit but for having no number where one belongs
+    files: dict[Path, dict[str, Variable]] = field(default_factory=dict)  # each file, with the values in its name
+    near: list[Path] = field(default_factory=list)  # files that would match, but have no number at the braces
 
 
 def find_files(patterns: list[str], place: Place) -> Matches:
-    """Letter case doesn't count, as on Windows, and square brackets are plain characters."""
+    """The files that match. Letter case is ignored, as on Windows, and square brackets are plain characters."""
     matches = Matches()
     for written in patterns:
         path = place.resolve(written)
-        # The job's own folder is no pattern, whatever it is called.
+        # Wildcard characters in the name of the job's own folder are taken literally.
         base = place.path.parent if path.is_relative_to(place.path.parent) else Path(path.anchor)
         parts = path.relative_to(base).parts if path.is_relative_to(base) else path.parts
         if len(_WILD.findall(written)) > 12:
@@ -89,7 +89,7 @@ def _expression(pieces: list[str], number: str) -> re.Pattern[str]:
 
 
 def _value(match: re.Match[str], group: int) -> Variable:
-    """File names often spell −2.5 as m2p5. A unit straight after the number counts."""
+    """A number in a file's name, with the unit that directly follows it. Names often spell −2.5 as m2p5."""
     number = match[group].lower().replace("m", "-").replace("p", ".")
     unit = re.split(r"[^a-zµμ°]", match.string[match.end(group) :].lower())[0]
     return parse_variable(number + (unit if known_unit(unit) else ""))

@@ -1,4 +1,4 @@
-"""One line about a file: what was read from it, and what had to be assumed."""
+"""Writes one line about a file, which says what was read from it and what had to be assumed."""
 
 import numpy as np
 

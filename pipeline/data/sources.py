@@ -1,4 +1,9 @@
-"""A job's [[data]]: the files that it names, and the samples in them."""
+"""Reads [[data]] tables into samples. This module runs the steps in order, and the others each do one of them.
+
+A reader turns each file into an `Export`. Real curves are paired into complex traces. Frequencies that differ only by
+rounding are merged. The ports and angles are identified, and each trace is converted to our conventions. Last, the
+parameters that vary become the axes of a library.
+"""
 
 import os
 from collections.abc import Mapping
@@ -45,7 +50,7 @@ class Data:
     origins: list[Origin] = field(default_factory=list)
     # For "front" or "back": the relative permittivity that the files imply, and whether the job's medium agrees.
     stated_media: dict[str, StatedMedium] = field(default_factory=dict)
-    # Why these samples differ from those that release 1 read from the same files. A fit stored by it is out of date.
+    # Why these samples differ from those that the first release read, which makes its stores out of date.
     corrections: list[str] = field(default_factory=list)
 
     @property
@@ -56,25 +61,25 @@ class Data:
 
 @dataclass
 class _DataTable:
-    """One [[data]] table as it is read."""
+    """The state of one [[data]] table while it is being read."""
 
     options: DataOptions
     exports: list[Export] = field(default_factory=list)
     placed: list[tuple[Path, Placed]] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)
     stated_media: list[tuple[str, StatedMedium]] = field(default_factory=list)
-    into_higher: list[Trace] = field(default_factory=list)
-    seen: dict[str, set[str]] = field(default_factory=dict)
+    into_higher: list[Trace] = field(default_factory=list)  # entries from a zeroth order into a higher one
+    seen: dict[str, set[str]] = field(default_factory=dict)  # the values of each variable, for messages
     warnings: list[str] = field(default_factory=list)
 
 
 def data_files(file: JobFile) -> list[Path]:
-    """Every file that the job's [[data]] match. None is opened."""
+    """Lists every file that the job's [[data]] match, without opening any."""
     return sorted({path for o in _tables(file) for path in find_files(o.patterns, o.place / "path").files})
 
 
 def read_data(file: JobFile, media: Surroundings, corrected: bool = True) -> Data:
-    """Reads a job's [[data]]. Without `corrected`, the `Data.corrections` are not made, as old stores need."""
+    """Reads a job's [[data]]. `corrected=False` leaves out `Data.corrections`, to repair a store made without them."""
     tables = _tables(file)
     period = parse_period(file.tables.get("extract", {}).get("period"), file.root / "extract" / "period")
     for options in tables:
@@ -125,14 +130,14 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
         sorted(stated, key=lambda entry: not entry[1].agrees)
     )  # a disagreement comes last, and wins
     if any(export.cross_terms_corrected for source in sources for export in source.exports):
-        data.corrections.append("the TE↔TM terms of TEP files are now read with the right sign")
+        data.corrections.append("it read the TE↔TM terms of TEP files with the wrong sign")
     return data
 
 
 def _read(options: DataOptions) -> _DataTable:
     source, matches = _DataTable(options), find_files(options.patterns, options.place / "path")
     if matches.near:
-        source.warnings.append(f"{_some(matches.near)} left out, for having no number where path has braces.")
+        source.warnings.append(f"{_some(matches.near)} left out, because the name has no number where path has braces.")
     source.exports += read_exports(list(matches.files), options)
     source.exports += [read_export(name, options, value) for name, value in options.objects.items()]
     for export in source.exports:
@@ -184,6 +189,7 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
 
 
 def _require_opaque(export: Export, trace: Trace, is_transmission: bool, only_back: bool) -> None:
+    """Checks an entry that involves the back, where the job has a perfect conductor, and leaves it out."""
     if only_back:
         fix = 'if it is the lit one, add a key such as ports = { Zmax = "front" } to [[data]]'
         fail(export.path, 0, f"its only port is on the back, where [media] has a perfect conductor; {fix}")

@@ -1,4 +1,4 @@
-"""What every reader returns: a file's curves as it states them, before any convention is applied."""
+"""The records that every reader returns. They hold the file's own values, before any convention is applied."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -25,13 +25,14 @@ _PREFIXED = re.compile("([fpnuk])(?:f|h|ohm|v|s)")
 
 @dataclass(frozen=True)
 class Variable:
-    """An angle or a parameter of the geometry: one value for a whole trace, or one for each point."""
+    """An angle or a parameter of the geometry. It has one value for a whole trace, or one for each point."""
 
     values: Real
     unit: str = ""  # "m", "deg", "Hz", or none where the file gives none
     text: str = ""  # in place of a number, such as a material's name
 
     def collapsed(self) -> "Variable":
+        """The same variable with a single value, if all its values are equal."""
         return replace(self, values=np.array(self.values.flat[0])) if np.ptp(self.values) == 0 else self
 
     def described(self) -> str:
@@ -41,7 +42,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Trace:
-    """One entry of the scattering matrix. Ports go by the file's own names."""
+    """One entry of the scattering matrix at many points. `out` and `into` are the file's own names for its ports."""
 
     out: str
     into: str
@@ -62,11 +63,11 @@ class Trace:
 
 @dataclass(frozen=True)
 class Curve:
-    """One real part of an entry, such as its phase, before it has met the other."""
+    """One real-valued part of an entry, such as its phase. Two curves are later paired into a `Trace`."""
 
     out: str
     into: str
-    part: str
+    part: str  # "re", "im", "mag", "db", "db10", "power", "deg", "rad", or "phase" for a phase with no unit
     frequency: Real
     values: Real
     variables: dict[str, Variable]
@@ -125,7 +126,7 @@ class Export:
 
 
 def gathered(traces: list[Trace]) -> list[Trace]:
-    """One trace for each entry, so that the work on a file of many short sweeps is done on long arrays."""
+    """Joins the traces of each entry into one. A file of many short sweeps is then processed as long arrays."""
     groups: dict[Hashable, list[Trace]] = {}
     for trace in traces:
         kinds = sorted((name, variable.unit, variable.text) for name, variable in trace.variables.items())
@@ -148,7 +149,7 @@ def _joined(group: list[Trace]) -> Trace:
 
 
 def parse_variable(written: object) -> Variable:
-    """A value such as 6, "40deg" or "0.1 mm". A unit that is no length, angle or frequency leaves a plain number."""
+    """Parses a value such as 6, "40deg" or "0.1 mm". Units other than length, angle and frequency are dropped."""
     return _parse_variable(str(written).strip(" \t'\"")[:200])
 
 
@@ -160,14 +161,14 @@ def _parse_variable(text: str) -> Variable:
         stored = unit[1] if unit else ""
         with suppress(ValueError):
             number = parse_real(match[1].replace(",", ".") + (match[2] if unit else ""), KINDS[stored])
-            if not unit and (prefixed := _PREFIXED.fullmatch(match[2])):  # 500fF and 1pF are values of one axis
+            if not unit and (prefixed := _PREFIXED.fullmatch(match[2])):  # so that 500fF and 1pF share a scale
                 number = float(f"{number * _PREFIXES[prefixed[1]]:.15g}")
             return Variable(np.array(number), stored)
     return Variable(np.array(np.nan), text=text or "nothing")
 
 
 def parameter_list(text: str) -> dict[str, Variable]:
-    """From a line with CST's "Parameters = {w=6; phi=0; theta=40}" in it. Any other line has none."""
+    """The variables in CST's list "Parameters = {w=6; phi=0; theta=40}". A line with no such list gives none."""
     listed = re.search(r"parameters\s*=\s*\{([^{}]*)\}", text, re.I)
     pairs = (item.partition("=") for item in re.split(r"[;\t]|,(?=\s*[^\W\d])", listed[1] if listed else ""))
     return named_variables([(name, value) for name, found, value in pairs if found and name.strip()])

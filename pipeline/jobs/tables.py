@@ -1,4 +1,4 @@
-"""Tables over frequency that a job names: a component's values, and a material's n and k."""
+"""Reads the tables over frequency that a job names: the values of a component, or a material's n and k."""
 
 import re
 from itertools import pairwise
@@ -20,7 +20,9 @@ TABLE_SIZE_LIMIT = 20_000_000
 _BLOCK = re.compile(r'^[ \t"]*wl[ \t"]*[,;\t ][ \t"]*[nk][ \t",;]*$', re.I | re.M)
 _YAML_DATA = re.compile(r"^DATA:.*\n((?:[ \t#-].*\n?|\n)*)", re.I | re.M)
 _YAML_TYPE = re.compile(r"^[ \t-]*type:(.*)", re.I | re.M)
-_YAML_ROWS = re.compile(r"^[ \t]*data:[ \t]*\|.*\n((?:[ \t]+[^\s:](?:[^:\n]|:(?=\d))*(?:\n|\Z)|[ \t]*\n)*)", re.I | re.M)
+_YAML_ROWS = re.compile(
+    r"^[ \t]*data:[ \t]*\|.*\n((?:[ \t]+[^\s:](?:[^:\n]|:(?=\d))*(?:\n|\Z)|[ \t]*\n)*)", re.I | re.M
+)
 
 
 def component_table(written: Any, place: Place, kind: str) -> tuple[list[float], list[complex]]:
@@ -40,7 +42,7 @@ def component_table(written: Any, place: Place, kind: str) -> tuple[list[float],
 
 
 def index_table(written: str, place: Place) -> tuple[Real, Real, Real, Real]:
-    """Rising frequencies in Hz and n, then the same for k, which may be listed at others. With no k, it is 0."""
+    """Returns (frequencies, n, frequencies, k), with rising frequencies in Hz. k is 0 if the file lists none."""
     whole = _read(written, place)
     found: dict[str, tuple[Real, Real]] = {}
     for grid, band, unit, columns in _index_blocks(whole):
@@ -104,7 +106,7 @@ def _index_blocks(whole: Excerpt) -> list[tuple[Grid, int, str, dict[str, int]]]
             kind, line = typed(entry[1]).strip(" \t'\"").lower(), whole.text.count("\n", 0, entry.start()) + 1
             rows = _YAML_ROWS.search(whole.text, entry.end(), following.start() if following else data.end())
             if kind not in ("tabulated nk", "tabulated n", "tabulated k") or not rows:
-                fail(whole.path, line, f"'{kind[:40]}' is no table of n and k; download the material as CSV instead")
+                fail(whole.path, line, f"'{kind[:40]}' is not a table of n and k; download the material as CSV instead")
             grid, names = part(*rows.span(1)), kind.split()[1]
             if len(grid.header) != 1 + len(names) or grid.dialect.preamble:
                 fail(whole.path, line + 2, f"each row should be a wavelength and {' and '.join(names)}; correct it")
@@ -120,7 +122,7 @@ def _index_blocks(whole: Excerpt) -> list[tuple[Grid, int, str, dict[str, int]]]
         band, unit = _band_column(grid, example)
         names_of = {i: variable_name(split_unit(name)[0]) for i, name in enumerate(grid.header) if i != band}
         columns = {name: i for i, name in names_of.items() if name in ("n", "k")}
-        # A column such as kappa or extinction would otherwise pass for no loss at all.
+        # A column such as kappa or extinction would otherwise be ignored, and the loss with it.
         others = [i for i in names_of if i not in columns.values() and i not in grid.words and grid.header[i]]
         if "n" not in columns or ("k" not in columns and others):
             grid.fail(f"no column is headed {'k' if 'n' in columns else 'n'}; head the table like {example}")
@@ -129,7 +131,7 @@ def _index_blocks(whole: Excerpt) -> list[tuple[Grid, int, str, dict[str, int]]]
 
 
 def _in_order(grid: Grid, frequency: Real, values: NDArray[Any]) -> tuple[Real, NDArray[Any]]:
-    """Without empty cells, and without rows that repeat."""
+    """Sorts the rows by frequency, and drops empty cells and repeated rows."""
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(frequency[rows], kind="stable")]
     repeats = np.diff(frequency[rows]) == 0

@@ -1,4 +1,4 @@
-"""The name and the unit in a column's header, and the column's values in that unit."""
+"""Splits a column's header into a name and a unit, and converts the column's values from that unit."""
 
 import re
 
@@ -14,14 +14,14 @@ _BAND = re.compile(r"(?:\w+_)?(?:freq|frequency|wavelength)|f|wl|lam|lambda|lamb
 
 
 def variable_name(written: str) -> str:
-    """Lower-case letters, digits and underscores: a name for an axis, and for a key of the job."""
+    """A name for an axis or a job key, made of lower-case letters, digits and underscores."""
     written = written.strip().lower().replace("θ", "theta").replace("φ", "phi").replace("ϕ", "phi")
     name = re.sub(r"\W+", "_", written).strip("_")[:80]
     return f"p_{name}" if name[:1].isdigit() else name
 
 
 def known_unit(unit: str) -> tuple[float, str] | None:
-    """The size of a unit, and the unit that it is stored in."""
+    """The size of a unit and its base unit, such as (1e9, "Hz") for GHz. None if the unit is unknown."""
     for kind, stored in STORED_UNITS.items():
         for name, size in UNITS[kind].items():
             if plain(name) == plain(unit):
@@ -30,7 +30,7 @@ def known_unit(unit: str) -> tuple[float, str] | None:
 
 
 def scaled(values: Real, size: float) -> Real:
-    """Times the size of a unit, rounded so that 8.2 GHz is the same float as 8.2e9."""
+    """Multiplies by the size of a unit, and rounds so that 8.2 GHz is the same float as 8.2e9."""
     if size == 1:
         return values
     different, codes = distinct(values)
@@ -48,11 +48,12 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def is_band(header: str) -> bool:
+    """Whether a header names the frequency or the wavelength."""
     return bool(_BAND.fullmatch(variable_name(split_unit(header)[0])))
 
 
 def column_frequencies(grid: Grid, column: int, unit: str, name: str, fix: str = "") -> Real:
-    """In Hz, from frequencies or vacuum wavelengths: the unit says which."""
+    """A column of frequencies or vacuum wavelengths, as frequencies in Hz. `fix` is the advice for a missing unit."""
     size, stored = known_unit(unit) or (1, "")
     if stored not in ("Hz", "m"):
         example = "wavelength_nm" if name == "wavelength" else "frequency_hz"

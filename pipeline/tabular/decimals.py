@@ -1,4 +1,4 @@
-"""Decimal commas, and the two ways in which a number can look right and be wrong: thousands, and a cut ending."""
+"""Handles decimal commas. Also detects thousands separators, and a file that is cut off inside its last number."""
 
 import re
 from dataclasses import dataclass, field
@@ -12,14 +12,14 @@ _ANY = {mark: re.compile(rf"(?<![\d.,])(\d+)\{mark}(\d+)([ed]?)", re.I) for mark
 
 @dataclass
 class DecimalMarks:
-    """1,234 is a decimal unless the file's other numbers all take a point, and the same goes for 1.234."""
+    """Tracks a file's decimal marks. 1,234 is ambiguous if its other numbers use a point, and 1.234 likewise."""
 
     path: Path
     decimal: set[str] = field(default_factory=set)  # marks seen where they can't mark thousands
     doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def note(self, text: str, lines: Any, marks: str = ".,") -> None:
-        """Looks through cells or rows, which are on these lines of the file."""
+        """Records the marks in `text`. `lines` gives the line number in the file of each of its lines."""
         for mark in marks:
             for found in _ANY[mark].finditer(text) if mark not in self.decimal and mark in text else ():
                 if len(found[1]) > 3 or found[1][0] == "0" or len(found[2]) != 3 or found[3]:
@@ -44,7 +44,7 @@ class DecimalMarks:
 
 
 def require_whole_ending(body: Excerpt, separator: str | None) -> None:
-    """A file cut inside its last number still has every column. It shows as a short number with no line end."""
+    """Refuses a file that ends, with no line break, in a number much shorter than those above it."""
     if body.end < len(body.text) or body.text[-1:].isspace():
         return
     *others, last = typed(body.text[max(body.start, body.end - 200_000) :]).split("\n")[-60:]

@@ -18,23 +18,24 @@ COLUMN_LIMIT = 200_000
 _PROBES = 20
 _REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 _COMPLEX = rf"[+-]?{_REAL} ?(?:[+-] ?{_REAL})?[ij]"
-# Python puts brackets round a complex number. Round a real one they are an accountant's minus, and are refused.
+# Python writes a complex number in brackets. A real number in brackets may mean a negative one, so it is refused.
 _NUMBER = re.compile(rf"[+-]?{_REAL}|{_COMPLEX}|\({_COMPLEX}\)", re.I | re.A)
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _UNIT = re.compile(r"[(\[]?(?:[kmgt]?hz|[ncmuµμ]?m|deg(?:rees)?|°|rad|db|-|1|)[)\]]?", re.I)
+_ACCOUNTING = re.compile(r"\(\d+(?:[.,]\d+)?\)|\d+(?:[.,]\d+)?-(?![\w-])")
 _MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "null", "none", "error"}
 _TYPOGRAPHY = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Whole lines of a file, as offsets into its text, so that a large file is not copied."""
+    """A range of whole lines of a file. It holds offsets into the text, so that a large file is not copied."""
 
     path: Path
     text: str
     start: int = 0
     stop: int | None = None
-    line: int = 1  # the number of the first one
+    line: int = 1  # the number of its first line
 
     @property
     def end(self) -> int:
@@ -49,7 +50,7 @@ class Excerpt:
                 yield number, last, line
 
     def blocks(self, size: int = 1_000_000) -> Iterator[tuple[int, str]]:
-        """About `size` characters at a time, each with the number of its first line."""
+        """Yields blocks of about `size` characters, each with the number of its first line."""
         start, line = self.start, self.line
         while start < self.end:
             stop = self.text.find("\n", start + size, self.end) + 1 or self.end
@@ -68,11 +69,12 @@ class Dialect:
 
 
 def fail(path: Path, line: int, message: str) -> NoReturn:
+    """Raises InputError about a line of a file, or about the whole file if `line` is 0."""
     raise InputError(f"{path}{f', line {line}' if line else ''}: {message}") from None
 
 
 def typed(text: str) -> str:
-    """With the minus signs, spaces and digits of a keyboard, in place of a word processor's."""
+    """Replaces typographic minus signs, special spaces and full-width characters with their ASCII forms."""
     if not text.isascii():
         for fancy, simple in _TYPOGRAPHY.items():
             text = text.replace(fancy, simple)
@@ -107,7 +109,7 @@ def split(line: str, separator: str | None) -> list[str]:
 
 
 def find_dialect(excerpt: Excerpt) -> Dialect:
-    """The header is the last line above the numbers that has a name for each column."""
+    """Judges the layout from the first rows. The header is the last line above them with a name for each column."""
     above: list[tuple[int, int, str]] = []
     rows: list[tuple[int, int, str]] = []
     for entry in excerpt.lines():
@@ -120,6 +122,9 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
         found = f"no row of numbers in the first {PREAMBLE_LIMIT:,} lines, which is the limit for text above a table"
         fail(excerpt.path, above[-1][0], f"{found}; delete the lines above the table's header")
     if not rows:
+        for number, _, line in above:
+            if not is_comment(line) and line.lstrip(' "')[:1].isdigit() and (found := _ACCOUNTING.search(line)):
+                fail(excerpt.path, number, f"'{found[0]}' is not a finite number; write a negative one like -1.5")
         fail(excerpt.path, above[-1][0] if above else 0, "no rows of numbers up to here; export the data again")
     # A title may hold numbers too, so the later rows decide.
     separator = Counter(_separator(row[2]) for row in reversed(rows)).most_common(1)[0][0]
@@ -130,7 +135,7 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
     first = next((i for i, entry in enumerate(above) if _is_row(entry[2], separator, width)), None)
     if first is None:
         fail(excerpt.path, rows[0][0], "this is not a table of numbers; see docs/data.md for what to export")
-    # Numbers between the title and the header, such as a date, are no row.
+    # Numbers between the title and the header, such as a date, are not a row of data.
     for i, entry in enumerate(above[first : first + 5], first):
         if _is_row(entry[2], separator, width) and len(split(entry[2], separator)) == width:
             break
@@ -149,13 +154,14 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
 def _header(
     path: Path, above: list[tuple[int, int, str]], separator: str | None, width: int, probes: list[list[str]]
 ) -> tuple[list[str], int]:
+    _refuse_damaged_first_row(path, above, separator, width)
     units: list[str] = []
     for number, _, line in reversed(above):
         cells = split(line, separator)
         if not units and not is_comment(line) and is_value(cells[0]) and all(is_value(c) or not c for c in cells):
             fail(path, number, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")
         names = _names(line, separator, width)
-        # One name too few would shift them all, unless the rows merely end in a separator.
+        # A header with one name too few is accepted only if the rows end in a separator.
         if len(names) == width - 1 and not any(probe[-1] for probe in probes):
             names.append("")
         if len(names) >= width:
@@ -168,6 +174,17 @@ def _header(
             cause = "a decimal comma needs semicolons or tabs between the columns"
             fail(path, number, f"the header has {len(cells)} names for rows of {width} values; {cause}")
     return [""] * width, 0
+
+
+def _refuse_damaged_first_row(path: Path, above: list[tuple[int, int, str]], separator: str | None, width: int) -> None:
+    """A first row with too few readable numbers would be skipped as a title, or be taken for the header."""
+    if len(above) < 2 or is_comment(above[-1][2]):
+        return
+    cells = split(above[-1][2], separator)
+    wrong = [cell for cell in cells if cell and not is_number(cell)]
+    is_under_header = len(_names(above[-2][2], separator, width)) >= width
+    if len(cells) == width and is_number(cells[0]) and is_under_header and not all(map(_UNIT.fullmatch, wrong)):
+        fail(path, above[-1][0], f"'{wrong[0][:40]}' is not a finite number; correct the row")
 
 
 def _numbers(line: str, separator: str | None) -> int:
@@ -191,7 +208,7 @@ def _is_row(line: str, separator: str | None, width: int) -> bool:
 
 
 def _padded(header: str, probes: list[list[str]]) -> bool:
-    """Whether tabs line the columns up, and mark no empty cells."""
+    """Whether repeated tabs only align the columns, and don't stand for empty cells."""
     named = sum(map(bool, split(header, "\t")))
     return bool(probes) and all("" in probe and sum(map(bool, probe)) == named for probe in probes)
 
@@ -204,7 +221,7 @@ def _names(line: str, separator: str | None, width: int) -> list[str]:
         names = split(line, separator)
         while len(names) > width and not names[-1]:
             names.pop()
-        # More names than cells is a header too: the rows are then refused as short.
+        # A line with more names than the rows have cells is still the header. The rows are then refused as short.
         if len(names) >= width - 1 and sum(map(bool, names)) >= 2:
             return names
     # Between spaces, a unit in brackets or after a slash belongs to the name before it.

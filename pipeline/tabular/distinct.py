@@ -1,4 +1,4 @@
-"""The different values of long columns, most of which hold each value for a whole sweep."""
+"""Finds the distinct values and rows of long columns. It is fastest where values repeat in runs, as in a sweep."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ def distinct(column: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
 
 
 def row_codes(*columns: NDArray[Any]) -> Indices:
-    """One number for each different row, counted from 0."""
+    """An integer code for each row, counted from 0. Equal rows get the same code."""
     starts, lengths = run_starts(*columns)
     codes = np.zeros(len(starts), np.int64)
     for column in columns:

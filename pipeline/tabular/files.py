@@ -1,4 +1,4 @@
-"""A data file's text, whether it was saved as text or as a workbook."""
+"""Reads a data file as text, whether it was saved as text or as a workbook."""
 
 from pathlib import Path
 

@@ -20,14 +20,14 @@ _BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
 
 @dataclass
 class Grid:
-    """A cell that is no number is reported when its column is used, so a column of remarks does no harm."""
+    """A table as columns. A cell that is not a number is reported only when its column is used as numbers."""
 
     path: Path
     dialect: Dialect
     lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     columns: list[NDArray[Any]] = field(default_factory=list)  # NaN in an empty cell; codes in a column of words
     words: dict[int, dict[str, int]] = field(default_factory=dict)
-    faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # each column's first line with no number
+    faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # each column's first bad line and cell
     comment_lines: list[int] = field(default_factory=list)  # below the first row
     row_name: Callable[[int], str] | None = None  # names a row by its position, in a table that is not a file
 
@@ -51,7 +51,7 @@ class Grid:
         return self.columns[column].dtype.kind == "c"
 
     def numbers(self, column: int, gaps: bool = False, decibels: bool = False) -> NDArray[Any]:
-        """Finite numbers; NaN for an empty cell if there may be `gaps`, and −inf for no signal in `decibels`."""
+        """A column of finite numbers. `gaps` allows empty cells, which are NaN. `decibels` allows −inf."""
         if column in self.faults:
             line, cell = self.faults[column]
             self._fail_at(line, f"'{cell[:40]}' in {self.name(column)} is not a finite number; correct the row")
@@ -79,7 +79,7 @@ class Grid:
 
 
 def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
-    """`skipped` are the numbers of lines among the rows that the caller has read already."""
+    """Reads a table. `skipped` holds the numbers of lines to pass over, such as headers between blocks."""
     dialect = find_dialect(excerpt)
     grid, width = Grid(excerpt.path, dialect), len(dialect.header)
     kinds: list[type] = []
@@ -103,9 +103,9 @@ def read_grid(excerpt: Excerpt, skipped: Container[int] = ()) -> Grid:
             rows, numbers = [rows[i] for i in kept], numbers[kept]
         if dialect.separator != ",":
             rows = marks.with_points(rows, numbers)
-        columns = _quickly(rows, kinds, dialect.separator)
+        columns = _parse_with_numpy(rows, kinds, dialect.separator)
         if columns is None:
-            numbers, columns = _cell_by_cell(grid, rows, numbers, marks)
+            numbers, columns = _parse_cell_by_cell(grid, rows, numbers, marks)
         elif dialect.separator == ",":
             marks.note("\n".join(rows), numbers, ".")
         for i, codes in grid.words.items():
@@ -135,8 +135,8 @@ def _is_complex(cell: str) -> bool:
     return cell[-1] in "ijIJ)" and is_number(cell)
 
 
-def _quickly(rows: list[str], kinds: list[type], separator: str | None) -> list[NDArray[Any]] | None:
-    """The columns, if every cell is plainly what its column holds."""
+def _parse_with_numpy(rows: list[str], kinds: list[type], separator: str | None) -> list[NDArray[Any]] | None:
+    """Parses the rows with NumPy. Returns None if any cell is empty or unusual, and so needs the slower parser."""
     plain = object not in kinds
     if complex in kinds and any(_BRACKETED_REAL.search(row) for row in rows if "(" in row):
         return None
@@ -157,12 +157,12 @@ def _quickly(rows: list[str], kinds: list[type], separator: str | None) -> list[
     return columns if plain else [column.copy() for column in columns]
 
 
-def _cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) -> tuple[Any, list[Any]]:
+def _parse_cell_by_cell(grid: Grid, rows: list[str], lines: Any, marks: DecimalMarks) -> tuple[Any, list[Any]]:
     width, table, kept = len(grid.header), [], []
     names = [name.replace(",", ".") for name in grid.header]
     for line, row in zip(lines.tolist(), rows, strict=True):
         cells = split(row, grid.dialect.separator)
-        if [cell.replace(",", ".") for cell in cells] == names:  # files joined end to end
+        if [cell.replace(",", ".") for cell in cells] == names:  # the header again, in files that were joined
             continue
         if len(cells) < width and (len(cells) < width - 1 or grid.header[-1] or not grid.dialect.header_line):
             fail(grid.path, line, f"the row is cut off: it has {len(cells)} of {width} values; complete or remove it")

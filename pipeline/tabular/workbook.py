@@ -1,4 +1,4 @@
-"""An Excel workbook's worksheet as tab-separated text, with a line for each row."""
+"""Converts a worksheet of an Excel workbook to tab-separated text, with one line for each row."""
 
 import io
 import warnings
@@ -30,7 +30,7 @@ def worksheet_text(raw: bytes, path: Path, wanted: str | None) -> str:
                 f"it unpacks to {format_bytes(size)}, over the limit of {format_bytes(UNPACKED_LIMIT)}; save it as CSV",
             )
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which don't matter here
+            warnings.simplefilter("ignore")  # about styles and extensions, which don't matter here
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             if wanted is not None:
@@ -40,7 +40,7 @@ def worksheet_text(raw: bytes, path: Path, wanted: str | None) -> str:
                 sheets = {names[0]: sheets[names[0]]}
             tables = {}
             for name, sheet in sheets.items():
-                sheet.reset_dimensions()  # other programs state them wrongly, and rows would be lost
+                sheet.reset_dimensions()  # some programs write wrong dimensions, which would lose rows
                 rows, has_numbers = [], False
                 for row in sheet.iter_rows(values_only=True, max_row=ROW_LIMIT):
                     rows.append(["" if cell is None else " ".join(str(cell).replace('"', "").split()) for cell in row])

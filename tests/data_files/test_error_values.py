@@ -36,10 +36,15 @@ def test_in_any_row_and_column(tmp_path, error):
                 assert_refused(lambda path=path: read(path, **KEYS), row + 1, error)
 
 
-@pytest.mark.parametrize("word", ["n/a", "NA", "-", "null", "1.#QNAN", "-nan(ind)"])
+@pytest.mark.parametrize("word", ["n/a", "NA", "-", "null", "1.#QNAN", "-nan(ind)", "(70)", "70-", "failed", "1 234"])
 def test_a_first_row_of_placeholders_is_no_header(tmp_path, word):
     path = write(tmp_path, "a.csv", text(broken(BENCH, 1, {1, 2}, word)))
     assert_refused(lambda: read(path, **KEYS), 2, word)
+
+
+def test_a_table_in_which_every_negative_number_is_in_brackets(tmp_path):
+    path = write(tmp_path, "a.csv", "Freq (GHz),S21 dB,S21 phase\n8,(1.5),(70)\n9,(2),(80)\n")
+    assert_refused(lambda: read(path, **KEYS), 2, "(1.5)")
 
 
 def test_a_table_with_no_header_under_a_column_map(tmp_path):

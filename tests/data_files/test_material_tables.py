@@ -56,7 +56,7 @@ def test_k_has_its_own_wavelengths_or_is_zero(saved):
         (CSV.replace("0.1", "-0.1"), "line 6: k is negative"),
         (CSV.replace("0.6,1.4", "0.4,1.4"), "line 3: line 2 gives another value"),
         (CSV.partition("\n\n")[2], "lists no n"),
-        (YAML.replace("tabulated nk", "formula 2"), "line 4: 'formula 2' is no table"),
+        (YAML.replace("tabulated nk", "formula 2"), "line 4: 'formula 2' is not a table"),
         ("wavelength,n,k\n400,1.5,0\n600,1.4,0\n", "no unit"),
         ("wavelength_nm,n,kappa\n400,1.5,1\n600,1.4,1\n", "no column is headed k"),
     ],

@@ -133,7 +133,7 @@ LINES = GOOD.split("\n")
         (touchstone(S, keywords="[Number of Frequencies] 12"), {}, "11 of 12 frequencies"),
         (GOOD, {"theta": 10}, r'gives theta = 30, but the job gives 10°.*ignore = \["theta"\]'),
         (GOOD.replace("phi=", "ph="), {}, 'phi = "ph"'),
-        (GOOD, {"waveguide_width": "20 mm"}, "no waveguide"),
+        (GOOD, {"waveguide_width": "20 mm"}, "not from a waveguide"),
     ],
     ids=lambda value: "" if len(str(value)) > 60 else None,
 )

@@ -1,4 +1,4 @@
-"""A job's [data.columns], which says what each column of a table holds."""
+"""Applies a job's [data.columns], which says what each column of a table holds."""
 
 import re
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class ColumnLayout:
     band: tuple[int, str] | None = None  # the column of frequencies or wavelengths, and its unit if the job gives one
     entries: list[tuple[int, Heading]] = field(default_factory=list)
     variables: dict[str, Variable] = field(default_factory=dict)
-    std: dict[int, Real] = field(default_factory=dict)  # by the column of the values
+    std: dict[int, Real] = field(default_factory=dict)  # keyed by the column of the values
     taken: set[int] = field(default_factory=set)
 
 
@@ -71,7 +71,7 @@ def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
             )
         i, unit_given = column(table["column"], place), str(table.get("unit", ""))
         if unit_given and not known_unit(unit_given):
-            (place / "unit").fail(f"'{unit_given}' is no unit of frequency, length or angle; remove or correct it")
+            (place / "unit").fail(f"'{unit_given}' is not a unit of frequency, length or angle; remove or correct it")
         if key in ("frequency", "wavelength"):
             stored = (known_unit(unit_given or split_unit(grid.header[i])[1] or options.frequency_unit) or (1, ""))[1]
             if layout.band or stored == ("m" if key == "frequency" else "Hz"):
@@ -96,14 +96,14 @@ def entry_key(heading: Heading) -> str:
 
 
 def _find(grid: Grid, written: Any, place: Place) -> int:
-    """A column by its number from 1, or by its name, with or without the unit."""
+    """Finds a column by its number, counted from 1, or by its name with or without the unit."""
     if isinstance(written, int) and not isinstance(written, bool):
         if not 1 <= written <= len(grid.header):
             place.fail(f"{grid.path.name} has columns 1 to {len(grid.header)}, and no column {written}")
         return written - 1
     if not isinstance(written, str):
         place.fail("should be a column's name in quotes, or its number counted from 1")
-    # Case counts first: tables often hold both t and its power T.
+    # An exact match comes first, because tables often hold both an amplitude t and its power T.
     for spelled in (str.strip, plain, lambda name: plain(split_unit(name)[0])):
         target = written.strip() if spelled is str.strip else plain(written)
         found = [i for i, name in enumerate(grid.header) if name and spelled(name) == target]

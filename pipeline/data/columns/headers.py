@@ -1,4 +1,4 @@
-"""Tells from a column's name which entry of the scattering matrix it holds, and which part of it."""
+"""Finds from a column's header which entry of the scattering matrix it holds, and which part of that entry."""
 
 import re
 from dataclasses import dataclass
@@ -51,7 +51,10 @@ def coefficient_ports(name: str, direction: str | None) -> tuple[str, str] | Non
 
 @lru_cache(maxsize=4096)
 def parse_heading(header: str, direction: str | None = None) -> Heading | None:
-    """From "re(S(FloquetPort2:1,FloquetPort1:1)) [] - w='1mm'", "SZmax(1),Zmin(2)/abs,dB", "s21dB" and the like."""
+    """Parses a header, or returns None if it names no entry.
+
+    Examples are "re(S(FloquetPort2:1,FloquetPort1:1)) [] - w='1mm'", "SZmax(1),Zmin(2)/abs,dB" and "s21dB".
+    """
     if len(header) > 20_000:
         return None
     assigned = _ASSIGNMENT.findall(header)
@@ -66,7 +69,7 @@ def parse_heading(header: str, direction: str | None = None) -> Heading | None:
     if not match or not ports:
         return None
     rest = f"{text[: match.start()]} {text[match.end() :]}{' db' if ' db,' in match[0].lower() else ''}".lower()
-    # In brackets after a CST curve: its run, the shift of a plane, or the parameters that tell it from the others.
+    # After a curve's name, CST puts in brackets its run, the shift of a plane, or the values of parameters.
     run, shift = "", None
     for note in re.findall(r"\((\d+|[^()=]+=[^()]*)\)", rest):
         rest = rest.replace(f"({note})", " ")
@@ -82,7 +85,7 @@ def parse_heading(header: str, direction: str | None = None) -> Heading | None:
 
 
 def _spelled(port: str) -> str:
-    """One spelling for a port, whatever the case and spaces."""
+    """The standard spelling of a port's name, which doesn't depend on letter case or spaces."""
     port = "".join(port.lower().split()).replace("floquetport", "FloquetPort")
     return re.sub("^zm", "Zm", port)
 

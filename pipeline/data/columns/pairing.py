@@ -1,4 +1,4 @@
-"""Joins real curves into complex traces: re with im, and a magnitude with its phase, within a file or across files."""
+"""Pairs real curves into complex traces: re with im, or a magnitude with a phase. They may be in different files."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -18,7 +18,7 @@ Group = list[tuple[Export, Curve]]
 
 
 def pair_curves(exports: list[Export], options: DataOptions) -> None:
-    """Turns each export's curves into traces. A trace from two files goes to the first."""
+    """Turns each export's curves into traces. A trace that is made from two files belongs to the first."""
     left: Group = []
     for export in exports:
         _settle_phase_unit(export, options)
@@ -34,7 +34,7 @@ def _key(curve: Curve) -> Hashable:
 
 
 def _pair(curves: Group) -> Group:
-    """Returns the curves that have no partner."""
+    """Adds a trace for each pair of curves, and returns the curves that have no partner."""
     groups: dict[Hashable, Group] = {}
     for export, curve in curves:
         groups.setdefault(_key(curve), []).append((export, curve))
@@ -77,7 +77,7 @@ def _value(export: Export, first: Curve, second: Curve) -> Complex:
         fail(
             export.path,
             first.line,
-            f"{first.name} is negative, so it is no magnitude; for dB, say so in its header or in columns",
+            f"{first.name} is negative, so it is not a magnitude; for dB, say so in its header or in columns",
         )
     with np.errstate(over="ignore", invalid="ignore"):
         size: Real = np.sqrt(first.values) if first.part == "power" else first.values
@@ -92,7 +92,7 @@ def _settle_phase_unit(export: Export, options: DataOptions) -> None:
         return
     unit = options.phase_unit
     if not unit:
-        # Small phases could be either, and so could unwrapped ones. One turn of degrees can't be mistaken.
+        # Small phases and unwrapped phases could be in either unit. Phases that reach 60 to 360 are in degrees.
         reach = max(np.abs(curve.values).max(initial=0) for curve in bare)
         if not export.phase_unit and not 60 <= reach <= 360:
             fail(

@@ -1,4 +1,4 @@
-"""Tells a table's swept variables from the other columns that people keep beside their data."""
+"""Separates a table's swept variables from its other extra columns, such as remarks and derived values."""
 
 from typing import Any
 
@@ -23,10 +23,10 @@ def swept_variables(
     export: Export,
     options: DataOptions,
 ) -> tuple[dict[str, Variable], Flags]:
-    """The `known` variables with those among the `spare` columns, and the rows that `select` keeps by their words.
+    """Returns the `known` variables plus those found in the `spare` columns, and a mask of the rows to keep.
 
-    `keys` are the columns that tell samples apart, frequency first. Any other column is a variable if each of its
-    values lasts for a sweep, or if rows would repeat without it.
+    `keys` are the columns that identify a sample, with the frequency first. A spare column is a variable if each of its
+    values holds for several frequencies, or if rows would repeat without it. The mask applies `select` to text columns.
     """
     variables, kept = dict(known), np.ones(len(grid.lines), bool)
     candidates: dict[str, tuple[int, Variable]] = {}
@@ -35,7 +35,7 @@ def swept_variables(
         written, unit = split_unit(grid.header[i])
         name = variable_name(written) or f"column_{i + 1}"
         named = {name, variable_name(grid.header[i])}
-        if named & options.ignore or name.startswith("unnamed"):  # as pandas heads its row numbers
+        if named & options.ignore or name.startswith("unnamed"):  # pandas gives this header to its row numbers
             continue
         asked = name in options.select or name in options.angles.values() or could_be_angle(name)
         if i in grid.words and not (variable := _with_units(grid, i)):
@@ -70,7 +70,7 @@ def swept_variables(
                     grid.reals(i)
                 variables[name], codes = variable, finer
             else:
-                export.assumed.append(f"{grid.name(i)} is no parameter of the cell")
+                export.assumed.append(f"{grid.name(i)} is not a parameter of the cell")
         for i, name in remarks:
             labels, words = grid.labels(i)
             if row_codes(codes[kept], words[kept]).max() > row_codes(codes[kept]).max() and all(labels):
@@ -92,7 +92,7 @@ def _lasts(values: Real, frequency: Real) -> bool:
 
 
 def _with_units(grid: Grid, column: int) -> Variable | None:
-    """A column of cells such as 0.1mm or 40°."""
+    """The values of a text column whose cells have units, such as 0.1mm or 40°. None for any other text."""
     labels, codes = grid.labels(column)
     if parse_variable(labels[0]).text:
         return None

@@ -1,4 +1,4 @@
-"""Settles a trace's angles and parameters from the file, its name and the job, and applies `select`."""
+"""Finds a trace's angles and parameters in the file, in its name and in the job, and applies `select` and `band`."""
 
 import re
 from dataclasses import replace
@@ -17,7 +17,7 @@ _ANGLES = {
     "phi": re.compile(rf"(?:{_AFFIX}_?)?phi(?:_?{_AFFIX})*|azimuth(?:_angle)?"),
 }
 _MAYBE_PHI = re.compile(r"ph|fi|az|azi|.*phi.*")
-# CST lists these among the parameters, but they tell of the solver and not of the cell.
+# CST lists these among the parameters, but they describe the solver and not the cell.
 _OF_THE_SOLVER = {"mesh_pass"}
 
 
@@ -36,7 +36,7 @@ def add_outside_variables(export: Export, in_name: dict[str, Variable], options:
             _require_agreement(export, name, variables.setdefault(name, variable), variable, source)
         return variables
 
-    # An angle in the name counts even where the file's own is ignored: that is how one overrides the other.
+    # An angle in the file's name is kept even if `ignore` lists it, so that it can replace the file's own angle.
     outside += [(name, v, "its name") for name, v in in_name.items() if name in options.ignore and name in _ANGLES]
     if outside or options.ignore:
         export.traces = [replace(trace, variables=settled(trace.variables)) for trace in export.traces]
@@ -58,7 +58,7 @@ def _require_agreement(export: Export, name: str, own: Variable, other: Variable
 
 
 def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
-    """With the variables theta and phi, in degrees. A waveguide has no theta."""
+    """Returns the trace with variables named theta and phi, in degrees. A waveguide or a kt table has no theta."""
     variables = {name: variable for name, variable in trace.variables.items() if name not in _OF_THE_SOLVER}
     for key, pattern in _ANGLES.items():
         given = options.angles.get(key)
@@ -91,7 +91,9 @@ def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
             _require_agreement(export, (names or [key])[0], found[0], found[-1], "the job")
         if key == "theta" and options.cutoff:
             if found and np.any(found[0].values):
-                fail(export.path, 0, "it gives an angle θ, so it is no waveguide; remove that key from [[data]]")
+                fail(
+                    export.path, 0, "it gives an angle θ, so it is not from a waveguide; remove that key from [[data]]"
+                )
             continue
         variables[key] = Variable(found[0].values if found else _missing(key, variables, export), "deg")
         if names and names[0] != key and not given:
@@ -102,13 +104,14 @@ def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
 
 
 def _looks_like_radians(angle: Variable) -> bool:
-    """Small, and round in degrees once converted."""
+    """Whether the values are below 2π, and become multiples of half a degree when they are taken as radians."""
     if not 0 < np.abs(angle.values).max() < 6.3:
         return False
     return bool((np.abs(np.degrees(angle.values) * 2 - np.round(np.degrees(angle.values) * 2)) < 0.02).all())
 
 
 def _missing(key: str, variables: dict[str, Variable], export: Export) -> np.ndarray:
+    """The default for an angle that nothing gives: φ is 0, and a missing θ is an error."""
     if key == "theta":
         others = (
             f', or theta = "name" for one of its variables ({", ".join(list(variables)[:12])})' if variables else ""
@@ -126,7 +129,7 @@ def _missing(key: str, variables: dict[str, Variable], export: Export) -> np.nda
 
 
 def selected(trace: Trace, options: DataOptions, seen: dict[str, set[str]]) -> Trace:
-    """The points that `select` and `band` keep. `seen` gathers the values on offer, for a message."""
+    """The points that `select` and `band` keep. The values found are added to `seen`, for messages."""
     keep = np.ones(len(trace.value), bool)
     if options.band:
         keep &= (trace.frequency >= options.band[0] * (1 - 1e-6)) & (trace.frequency <= options.band[1] * (1 + 1e-6))

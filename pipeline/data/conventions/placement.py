@@ -1,4 +1,4 @@
-"""From ports to the sheet: the time convention, the modes' signs, the angle in the lit medium, and the planes."""
+"""Converts a trace to our time convention, signs and angles, and moves its reference planes onto the structure."""
 
 from dataclasses import dataclass, replace
 
@@ -88,7 +88,11 @@ def note_cross_terms(export: Export, options: DataOptions) -> None:
 def place_trace(
     trace: Trace, out: Port, into: Port, export: Export, options: DataOptions, media: Surroundings
 ) -> Placed | None:
-    """None if no point of the trace is a sample."""
+    """Converts one trace. Returns None if none of its points can be used.
+
+    The angle follows from Snell's law, kt = Re(n)·sin θ. The planes are de-embedded with
+    S·exp(+j·k0·(kz_out·d_out + kz_in·d_in)), where d is the distance from the structure to a port's plane.
+    """
     if (trace.frequency == 0).any():
         export.leave_out("the point at 0 Hz")
         trace = trace[trace.frequency > 0]
@@ -106,7 +110,7 @@ def place_trace(
     sides = {side: medium_on(side, media, trace.frequency) for side in (into.side, out.side)}
     indices = {side: refractive_index(medium).real for side, medium in sides.items()}
 
-    # Tools normalize an evanescent mode each in its own way. Our own table says how, so it may hold such a T.
+    # Each tool normalizes evanescent modes differently. Our own table defines this, so it may hold an evanescent T.
     checked = [side for side in sides if side != measured_in and (side == into.side or not export.native)]
     evanescent = np.zeros(trace.value.shape, bool)
     for side in checked:
@@ -143,7 +147,6 @@ def place_trace(
         value = value * (-1) ** sum(mode in options.flips for mode in modes)
     moved = value
     if any(options.planes):
-        # Each wave has crossed its own side's gap, and picked up exp(−j·kz·d) there.
         path = sum(normal_wavenumber(sides[p.side], kt) * options.planes[SIDES.index(p.side)] for p in (out, into))
         with np.errstate(over="ignore", invalid="ignore"):
             shift = np.exp(1j * wavenumber(trace.frequency) * path)

@@ -200,7 +200,7 @@ def _permittivity(side: _Side, mu: Complex, cos: Real, kt: Real | None, expected
             return np.asarray(mu * (cos / tm) ** 2)
         # Z²·ε² − μ·ε + kt² = 0 has two roots, with θ below and above 45°.
         below, above = ((mu + sign * np.sqrt(mu**2 - 4 * (tm * kt) ** 2)) / (2 * tm**2) for sign in (1, -1))
-        return np.where(np.abs(above - expected) <= _TOLERANCE * np.abs(expected), above, below)
+        return np.asarray(np.where(np.abs(above - expected) <= _TOLERANCE * np.abs(expected), above, below))
     square = np.square(side.kz if side.kz is not None else mu / np.asarray(te))
     return np.asarray((square.real / cos**2 + 1j * square.imag if kt is None else square + kt**2) / mu)
 
@@ -208,7 +208,7 @@ def _permittivity(side: _Side, mu: Complex, cos: Real, kt: Real | None, expected
 def _compared(eps: Complex, expected: Complex) -> StatedMedium:
     slack = _TOLERANCE * np.abs(expected)
     if np.abs(eps.imag).max() < 1e-9:  # Touchstone's reference impedances are real, so they say nothing of loss
-        slack, expected = slack + expected.imag**2 / np.abs(expected), expected.real + 0j
+        slack, expected = slack + expected.imag**2 / np.abs(expected), np.asarray(expected.real, complex)
     matches = np.abs(eps - expected) <= slack
     # One value for the whole band can match a dispersive medium at one frequency only.
     is_constant = np.ptp(eps.real) < 1e-9

@@ -1,4 +1,4 @@
-"""Which side and polarization each of a file's ports stands for."""
+"""Finds the side and the polarization of each port of a file."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Port:
 
 
 def map_ports(export: Export, options: DataOptions) -> dict[str, Port]:
-    """By the job where it speaks, and else by the names that CST and HFSS give Floquet ports."""
+    """Maps each port by the job's keys, or else by the names that CST and HFSS give to Floquet ports."""
     labels = sorted({label for t in export.traces for label in (t.out, t.into)}, key=lambda text: (len(text), text))
     names = {label: export.port_names.get(label, label) for label in labels}
     given = _given(export, options, names)
@@ -86,6 +86,7 @@ def is_floquet(export: Export) -> bool:
 
 
 def _given(export: Export, options: DataOptions, names: dict[str, str]) -> dict[str, Port]:
+    """The ports that the job's `ports` key names."""
     written, place = options.ports, options.place / "ports"
     if written is None:
         return {}
@@ -113,7 +114,7 @@ def _port(written: Any, place: Place) -> Port:
         return Port(plain(written), "")
     if port := _parse(str(written)):
         return port
-    place.fail(f'{written!r} is no port; write a side and a polarization, such as "front TE", or "ignore"')
+    place.fail(f'{written!r} is not a port; write a side and a polarization, such as "front TE", or "ignore"')
 
 
 def _parse(text: str) -> Port | None:
@@ -122,7 +123,7 @@ def _parse(text: str) -> Port | None:
 
 
 def _face_and_mode(name: str) -> tuple[str, str]:
-    """From Zmin(1), Zmin(TE(0,0)) or FloquetPort1:2."""
+    """Splits a name such as Zmin(1), Zmin(TE(0,0)) or FloquetPort1:2 into its face and its mode."""
     name = plain(name)
     match = re.fullmatch(r"([^(]+)\((.+)\)|(.+):(.+)|(floquetport\d+)_(\d+)", name)
     face, mode = [group for group in match.groups() if group] if match else (name, "")
@@ -137,6 +138,7 @@ def _table_example(names: dict[str, str]) -> str:
 
 
 def _fix(export: Export, names: dict[str, str], options: DataOptions) -> str:
+    """The advice for a file whose ports are not identified."""
     guide = f'waveguide_width = "{(export.guide_width or 0.02286) * 1e3:.4g} mm"'
     if export.guide_width:
         return f"its propagation constants are those of a waveguide, so add {guide} to [[data]]"

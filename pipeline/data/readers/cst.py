@@ -22,7 +22,7 @@ _DASHES = re.compile(r'\n[ \t"]*#?[ \t]*[-−]{5,}[^\w\n]*(?=\n|\Z)')
 @dataclass(frozen=True)
 class _Block:
     start: int  # the offset of its first line
-    lines: range  # above the numbers
+    lines: range  # the numbers of its lines above the data
     header_line: int
     names: list[str]
     variables: dict[str, Variable]
@@ -64,7 +64,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
 
 
 def _block(text: str, dashes: int, line: int, lists: dict[str, dict[str, Variable]]) -> _Block:
-    """Reads upward from the line end before a row of dashes, which is on this line."""
+    """Reads a block's header, upward from its row of dashes. That row follows offset `dashes`, and is on `line`."""
     header, header_line, listed = "", line, ""
     start, first, is_first = dashes + 1, line, not lists  # only the first block can have a title above it
     while start > 0 and line - first < 12:
@@ -108,7 +108,7 @@ def _read_run(grid: Grid, run: list[_Block], export: Export, options: DataOption
         for i, name in enumerate(block.names[1:], 1):
             if not (heading := parse_heading(name)) or not heading.part:
                 if not name.lower().startswith("ref"):
-                    export.leave_out(f"{name[:60]}, which is no plain part of an S-parameter")
+                    export.leave_out(f"{name[:60]}, which is not a plain part of an S-parameter")
                     export.uninterpreted.append(name[:100])
                 continue
             if heading.shift is not None:

@@ -1,4 +1,4 @@
-"""The project's own sample table: one complex coefficient a row."""
+"""Our own sample table, which has one complex coefficient in each row."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Tables with an entry in each column: HFSS reports, and any other whose headers or column map say what is where."""
+"""Tables with one entry in each column: HFSS reports, and any other table with known headers or a column map."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     layout = mapped_layout(grid, options) if options.columns is not None else ColumnLayout()
     if not layout.entries:
         layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
-    if not layout.entries:  # a file for each entry, which is named after it
+    if not layout.entries:  # the file's name may give the entry
         named = [
             (i, parse_heading(f"{grid.path.stem} {name}", options.direction)) for i, name in enumerate(grid.header)
         ]
@@ -42,7 +42,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     bands = [i for i, name in enumerate(grid.header) if i not in taken and is_band(name)]
     frequency = _frequencies(grid, layout, bands, options)
     spare = [i for i in range(len(grid.header)) if i not in taken and i not in bands]
-    # Beside a column map, the columns of other entries are results and no variables.
+    # A column that holds an entry is never a variable, even if the column map leaves it out.
     spare = [i for i in spare if not parse_heading(grid.header[i])]
     for i in spare if options.columns is None else ():
         if grid.is_complex(i):
@@ -61,7 +61,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
 
     for i, heading in layout.entries:
         if heading.part is None:
-            export.leave_out(f"{grid.name(i)}, which is no plain part of an entry")
+            export.leave_out(f"{grid.name(i)}, which is an expression and not a plain part of an entry")
             continue
         if not heading.part and not grid.is_complex(i) and i not in grid.faults:
             grid.fail(
@@ -100,13 +100,13 @@ def _read(given: DataInput, options: DataOptions) -> Export:
 
 
 def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: DataOptions) -> Real | None:
-    """None where each header has its own, as in a report over the angle."""
+    """The frequency of each row, in Hz. None if each header gives its own, as in a report over the angle."""
     if layout.band is None:
         if not bands:
             if all(any(is_band(name) for name in heading.variables) for _, heading in layout.entries):
                 return None
             grid.fail("no column is headed as the frequency; add [data.columns] with frequency = 1, its number or name")
-        # A column called f or lambda may be a length of the cell, so the plainest name wins.
+        # A column called f or lambda may be a length of the cell, so a name with freq in it comes first.
         column = min(bands, key=lambda i: ("freq" not in grid.header[i].lower(), not split_unit(grid.header[i])[1]))
         bands[:] = [i for i in bands if i == column or len(variable_name(split_unit(grid.header[i])[0])) > 1]
         layout.band = column, ""
@@ -121,12 +121,14 @@ def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: Da
 def _frequency_in_header(grid: Grid, variables: dict[str, Variable]) -> Real:
     variable = variables.pop(min(filter(is_band, variables), key=lambda name: "freq" not in name))
     if variable.unit != "Hz" or not variable.values > 0:
-        grid.fail(f"the frequency {variable.described()} in a header is not one; export frequency as a column")
+        grid.fail(
+            f"the frequency {variable.described()} in a header is not a valid frequency; export frequency as a column"
+        )
     return np.full(len(grid.lines), variable.values)
 
 
 def _require_whole_pairs(grid: Grid, entries: list[tuple[int, Heading]], kept: Flags) -> None:
-    """An empty cell is a gap only where the entry's other part is empty too."""
+    """Refuses a row in which one part of an entry is empty and the other is not."""
     firsts: dict[object, int] = {}
     for i, heading in entries:
         if heading.part:

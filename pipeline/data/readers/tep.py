@@ -42,7 +42,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
                     or keyword != ("sfront", "srear")[rows % 2]
                     or rows >= 2 * len(grid) * len(frequencies)
                 ):
-                    raise ValueError(f"[{match[1]}] is out of turn, so a row is missing or repeated")
+                    raise ValueError(f"[{match[1]}] is out of order, so a row is missing or repeated")
                 if len(cells) != 16:
                     raise ValueError(f"the row is cut off or damaged: it has {len(cells)} of 16 numbers")
                 numbers.extend(values := [float(cell) for cell in cells])

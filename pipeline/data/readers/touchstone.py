@@ -1,7 +1,7 @@
 """Touchstone 1 and 2.
 
-scikit-rf turns the numbers into matrices. It is handed whole records that have been checked here, a block at a time,
-because it names no line in its errors and would take a damaged row for noise data. Nothing is renormalized.
+scikit-rf turns the numbers into matrices. The records are checked here first, one block at a time, because its errors
+name no line, and it would read a damaged row as noise data. Nothing is renormalized.
 """
 
 import io
@@ -67,7 +67,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
 
 def _header(whole: Excerpt) -> tuple[_Header, Excerpt]:
     header, options_seen, line = _Header(), False, 0
-    references = 0  # that [Reference] has yet to list
+    references = 0  # how many values of [Reference] are still to come
     for count, (line, offset, written) in enumerate(whole.lines()):
         text, _, comment = written.strip(' \t"').partition("!")
         cells = text.replace(";", " ").split()
@@ -109,7 +109,7 @@ def _read_options(header: _Header, cells: list[str], whole: Excerpt, line: int) 
         elif cell == "r":
             header.resistance = True
         elif cell != "s" and not (header.resistance and is_number(cell.rstrip(","))):
-            fail(whole.path, line, f"'{cell[:20]}' is no Touchstone option; the line should be like # GHz S MA R 50")
+            fail(whole.path, line, f"'{cell[:20]}' is not a Touchstone option; the line should be like # GHz S MA R 50")
 
 
 def _resistances(cells: list[str]) -> list[float]:
@@ -122,7 +122,7 @@ def _port_count(header: _Header, body: Excerpt) -> int:
     if (written := header.keywords.get("number of ports")) is not None:
         ports = int(written) if written.isdecimal() and len(written) < 9 else 0
     else:
-        # A record's first line is its only one with an odd count of numbers.
+        # Only the first line of a record has an odd count of numbers.
         size, repeats = 0, False
         for _, _, line in body.lines():
             count = len(line.partition("!")[0].replace(";", " ").split())
@@ -133,7 +133,11 @@ def _port_count(header: _Header, body: Excerpt) -> int:
         if suffix and not (repeats and size == 2 * ports**2 + 1 and ports > int(suffix[1])):
             ports = int(suffix[1])
     if not 1 <= ports <= PORT_LIMIT:
-        fail(body.path, body.line, f"can't make out between 1 and {PORT_LIMIT} ports, the limit; export it again")
+        fail(
+            body.path,
+            body.line,
+            f"the number of ports is unclear, or not between 1 and the limit of {PORT_LIMIT}; export it again",
+        )
     return ports
 
 
@@ -159,7 +163,7 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
     parts: list[tuple[Real, Complex]] = []
     rows: list[str] = []
     lines: list[int] = []
-    filled, whole_rows, ended = 0, 0, False  # numbers in the open record; rows in the closed ones
+    filled, whole_rows, ended = 0, 0, False  # numbers in the current record; rows of complete ones
     for first, block in body.blocks():
         for line, row in enumerate(block.replace(";", " ").replace('"', " ").split("\n"), first):
             if "#" in row and (error := next(filter(is_error_value, _before_comment(row)), None)):
@@ -194,7 +198,7 @@ def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]
             if network is None or not (
                 np.isfinite(network.s).all() and np.isfinite(network.f).all() and network.f.min() >= 0
             ):
-                _blame(body, checked, lines)
+                _fail_at_bad_number(body, checked, lines)
             parts.append((network.f, network.s))
             rows, lines, whole_rows = rows[whole_rows:], lines[whole_rows:], 0
     if filled:
@@ -216,7 +220,7 @@ def _before_comment(row: str) -> list[str]:
 
 
 def _goes_back(frequency: str, rows: list[str], parts: list[tuple[Real, Complex]], whole_rows: int) -> bool:
-    """Noise data follow a 2-port's records unannounced, and start at a frequency that was already passed."""
+    """Whether the frequency falls. That is the only mark of the noise data that may follow a 2-port's records."""
     last = rows[whole_rows - 1].split() if whole_rows else [str(parts[-1][0][-1])] * 9 if parts else []
     try:
         return len(last) == 9 and float(frequency.replace(",", ".")) <= float(last[0].replace(",", "."))
@@ -224,7 +228,7 @@ def _goes_back(frequency: str, rows: list[str], parts: list[tuple[Real, Complex]
         return False
 
 
-def _blame(body: Excerpt, rows: list[str], lines: list[int]) -> NoReturn:
+def _fail_at_bad_number(body: Excerpt, rows: list[str], lines: list[int]) -> NoReturn:
     for row, line in zip(rows, lines, strict=False):
         for cell in row.split():
             if not re.fullmatch(
