@@ -123,8 +123,8 @@ def find_dialect(excerpt: Excerpt) -> Dialect:
         fail(excerpt.path, above[-1][0], f"{found}; delete the lines above the table's header")
     if not rows:
         for number, _, line in above:
-            if not is_comment(line) and line.lstrip(' "')[:1].isdigit() and (found := _ACCOUNTING.search(line)):
-                fail(excerpt.path, number, f"'{found[0]}' is not a finite number; write a negative one like -1.5")
+            if not is_comment(line) and line.lstrip(' "')[:1].isdigit() and (cell := _ACCOUNTING.search(line)):
+                fail(excerpt.path, number, f"'{cell[0]}' is not a finite number; write a negative one like -1.5")
         fail(excerpt.path, above[-1][0] if above else 0, "no rows of numbers up to here; export the data again")
     # A title may hold numbers too, so the later rows decide.
     separator = Counter(_separator(row[2]) for row in reversed(rows)).most_common(1)[0][0]
