@@ -1,5 +1,6 @@
 """Finds the parameters that vary in the data. Each combination of their values is one cell of a library."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,6 +15,11 @@ from .conventions.placement import Placed
 
 CELL_LIMIT = 1_000_000
 
+# The first release renamed only these. Its stores keep their axes, whose order follows their names.
+_FIRST_RESERVED = {"frequency", "wavelength", "component", "direction", "kt", "pol_out", "pol_in", "coefficient", "re"}
+_FIRST_RESERVED |= {"im", "std", "chi", "chi_std", "residual", "held_out_error", "converged", "identifiable"}
+_FIRST_RESERVED |= {"ambiguous", "passive"}
+
 
 @dataclass
 class Library:
@@ -21,9 +27,10 @@ class Library:
     units: dict[str, str] = field(default_factory=dict)
     report: str = ""
     warnings: list[str] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)  # as in `Data`
 
 
-def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
+def join_cells(placed: list[tuple[Path, Placed]], corrected: bool = True) -> Library:
     """Joins the traces into one table of samples, with a column for each independent parameter that varies."""
     units = {}
     for name in dict.fromkeys(name for _, entry in placed for name in entry.parameters):
@@ -76,7 +83,7 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
     if np.prod([float(len(values[name])) for name in codes]) > CELL_LIMIT:
         fail(placed[0][0], 0, f"{', '.join(codes)} span over {CELL_LIMIT:,} cells, the limit; select or ignore some")
 
-    axes = _axis_names(list(codes))
+    axes = _axis_names(list(codes), reserved_names() if corrected else _FIRST_RESERVED)
     samples = replace(samples, parameters={axes[name]: np.repeat(values[name][codes[name]], lengths) for name in codes})
     spans = [f"{axes[n]} {format_span(values[n][0], values[n][-1], len(values[n]), units[n])}" for n in codes]
     report = f"{counted(len(cells), 'cell')}: {'; '.join(spans)}"
@@ -85,6 +92,10 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
         f"; {name} is a reserved name, so its axis is {axes[name]}" for name in axes if axes[name] != name
     )
     library = Library(samples, {axes[name]: units[name] for name in codes}, report)
+    if any(entry.trace.variables[name].is_renamed for _, entry in placed for name in codes):
+        library.corrections.append("it merged cells because it could not tell the names of their parameters apart")
+    elif axes != _axis_names(list(codes), _FIRST_RESERVED):
+        library.corrections.append("")
 
     forward = sweeps.direction == sweeps.direction[0]
     angles = row_codes(sweeps.theta[forward], sweeps.phi[forward])
@@ -97,12 +108,12 @@ def join_cells(placed: list[tuple[Path, Placed]]) -> Library:
     return library
 
 
-def _axis_names(parameters: list[str]) -> dict[str, str]:
+def _axis_names(parameters: list[str], reserved: Container[str]) -> dict[str, str]:
     """The axis of each parameter. One whose name a store or an exported file already uses gets the prefix cell_."""
     axes: dict[str, str] = {}
     for name in parameters:
         axis = name
-        while axis in reserved_names() or axis in axes.values() or (axis != name and axis in parameters):
+        while axis in reserved or axis in axes.values() or (axis != name and axis in parameters):
             axis = f"cell_{axis}"
         axes[name] = axis
     return axes

@@ -51,6 +51,7 @@ class Data:
     # For "front" or "back": the relative permittivity that the files imply, and whether the job's medium agrees.
     stated_media: dict[str, StatedMedium] = field(default_factory=dict)
     # Why these samples differ from those that the first release read, which makes its stores out of date.
+    # An empty text stands for a change that leaves their numbers right, such as a new name for an axis.
     corrections: list[str] = field(default_factory=list)
 
     @property
@@ -119,7 +120,7 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
             reports[f"{label} ({number})" if label in reports else label] = _place(export, source, media)
         _require_samples(source)
     warnings = [warning for source in sources for warning in _warnings(source, media)]
-    library = join_cells([entry for source in sources for entry in source.placed])
+    library = join_cells([entry for source in sources for entry in source.placed], tables[0].corrected)
     if library.report:
         reports["library"] = library.report
     files = sorted({e.path for source in sources for e in source.exports if e.path not in source.options.objects})
@@ -129,6 +130,7 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     data.stated_media = dict(
         sorted(stated, key=lambda entry: not entry[1].agrees)
     )  # a disagreement comes last, and wins
+    data.corrections += library.corrections
     if any(export.cross_terms_corrected for source in sources for export in source.exports):
         data.corrections.append("it read the TE↔TM terms of TEP files with the wrong sign")
     return data

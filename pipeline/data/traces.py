@@ -30,6 +30,7 @@ class Variable:
     values: Real
     unit: str = ""  # "m", "deg", "Hz", or none where the file gives none
     text: str = ""  # in place of a number, such as a material's name
+    is_renamed: bool = False  # its own name was empty, or the same as another's but for letter case or punctuation
 
     def collapsed(self) -> "Variable":
         """The same variable with a single value, if all its values are equal."""
@@ -181,15 +182,19 @@ def named_variables(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Variable]:
     Dropping them would merge cells that differ.
     """
     names = [variable_name(str(written)) or "parameter" for written, _ in pairs]
-    variables = {name: parse_variable(value) for name, (_, value) in zip(names, pairs, strict=True)}
+    values = [parse_variable(value) for _, value in pairs]
+    variables = dict(zip(names, values, strict=True))
+    if "parameter" in variables and not any(variable_name(str(written)) == "parameter" for written, _ in pairs):
+        variables["parameter"] = replace(variables["parameter"], is_renamed=True)
     if len(variables) == len(names):
         return variables
     last = {name: i for i, name in enumerate(names)}
-    for i, (name, (written, value)) in enumerate(zip(names, pairs, strict=True)):
+    for i, (name, (written, _)) in enumerate(zip(names, pairs, strict=True)):
         is_repeat = str(written).strip() == str(pairs[last[name]][0]).strip() and name != "parameter"
-        is_same_angle = name in ("theta", "phi") and parse_variable(value) == variables[name]
+        is_same_angle = name in ("theta", "phi") and values[i] == variables[name]
         if i != last[name] and not is_repeat and not is_same_angle:
-            variables[next(new for n in count(2) if (new := f"{name}_{n}") not in variables)] = parse_variable(value)
+            unused = next(new for n in count(2) if (new := f"{name}_{n}") not in variables)
+            variables[unused] = replace(values[i], is_renamed=True)
     return variables
 
 

@@ -10,6 +10,9 @@ from support import close
 
 from metasweep.pipeline import InputError
 from metasweep.pipeline.core.registry import reserved_names
+from metasweep.pipeline.data.sources import read_data
+from metasweep.pipeline.jobs.file import read_job
+from metasweep.pipeline.jobs.laws import Surroundings
 
 HEADER = "frequency_hz,theta_deg,phi_deg,direction,coefficient,pol_out,pol_in,re,im"
 
@@ -40,6 +43,17 @@ def test_every_parameter_keeps_an_axis_of_its_own(tmp_path, written, axes):
     assert reserved_names().isdisjoint(axes)
     assert_sheet(samples, 4 * 176, scale=lambda rows: rows[axes[0]])
     assert read(samples).equals(samples)
+
+
+@pytest.mark.parametrize(
+    ("written", "before", "now", "was_wrong"),
+    [(("value", "gap"), ["gap", "value"], ["cell_value", "gap"], False), (("W", "w"), ["w"], ["w", "w_2"], True)],
+)
+def test_the_axes_of_an_older_store_can_be_read_again_for_its_repair(tmp_path, written, before, now, was_wrong):
+    job = read_job({"extract": {}, "data": [{"path": library(tmp_path, *written)}]})
+    old, new = (read_data(job, Surroundings(), corrected) for corrected in (False, True))
+    assert (sorted(old.samples.parameters), sorted(new.samples.parameters)) == (before, now)
+    assert [bool(clause) for clause in new.corrections] == [was_wrong]
 
 
 def test_columns_that_differ_only_in_case(tmp_path):

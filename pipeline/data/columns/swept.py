@@ -1,5 +1,6 @@
 """Separates a table's swept variables from its other extra columns, such as remarks and derived values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ def swept_variables(
                 continue
             variable = column_variable(grid.reals(i) if asked else grid.columns[i], unit)
         assert variable
+        if export.native and not variable_name(written):
+            variable = replace(variable, is_renamed=True)
         if name in variables or name in candidates:
             if asked:
                 grid.fail(f"two columns give {name}; remove one")

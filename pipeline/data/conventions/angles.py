@@ -60,6 +60,8 @@ def _require_agreement(export: Export, name: str, own: Variable, other: Variable
 def with_angles(trace: Trace, export: Export, options: DataOptions) -> Trace:
     """Returns the trace with variables named theta and phi, in degrees. A waveguide or a kt table has no theta."""
     variables = {name: variable for name, variable in trace.variables.items() if name not in _OF_THE_SOLVER}
+    if not options.corrected:
+        variables = {name: variable for name, variable in variables.items() if not variable.is_renamed}
     for key, pattern in _ANGLES.items():
         given = options.angles.get(key)
         names = sorted((name for name in variables if pattern.fullmatch(name)), key=lambda name: name != key)
