@@ -8,8 +8,10 @@ from ..core.summary import Summary
 from ..core.units import counted
 from ..jobs.stored_job import outdated_warnings, stored_job
 from ..stores.attributes import read_attributes, read_root
-from ..stores.folder import RUN, Folder, open_folder
+from ..stores.folder import RUN, Folder
 from ..stores.integrity import Fault, check_tasks, layout_faults
+from ..stores.memory import MemoryFolder
+from ..stores.reader import StoreLike, folder_of
 from ..stores.reading import progress as tasks_done
 from .cluster import check_cluster_options
 from .run import Progress, Run
@@ -18,7 +20,7 @@ _MOST_LISTED = 20
 
 
 def verify(
-    store: str | os.PathLike[str],
+    store: StoreLike,
     *,
     repair: bool = False,
     job: str | os.PathLike[str] | None = None,
@@ -26,18 +28,30 @@ def verify(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Summary:
-    """Reads every chunk of a store against its checksum. The summary is `complete` if all are there and whole.
+    """Checks every chunk of a store against its checksum, and can compute again what is damaged.
 
     Args:
-        store: The store's folder or URL.
+        store: The store's path or URL, or the result of `run`.
         repair: Recompute what is damaged or missing, from the job that the store keeps.
         job: Where the job file is now, if it and its data were moved. Only its folder matters.
         workers: How many worker processes a repair starts.
         scheduler: The address of a running dask scheduler for a repair.
-        progress: Called with a stage's name, its tasks done and its tasks in all.
+        progress: Called with a stage's name, the number of its tasks that are done, and the number in all.
+
+    Returns:
+        A summary: `complete` is true if every chunk is there and whole, and `warnings` lists the damage found.
+
+    Raises:
+        RunError: A repair is impossible, because the job's data or fit have changed or moved.
+
+    Example:
+        >>> from metasweep.pipeline import run
+        >>> summary = run({"sweep": {"frequency": "8 GHz"}, "sheet": {"chi": {"ee_xx": "4 mm"}}})
+        >>> verify(summary.store).complete
+        True
     """
     check_cluster_options(workers, scheduler)
-    folder = open_folder(store)
+    folder = folder_of(store)
     if not read_root(folder) and RUN in folder.children():
         raise RunError(
             f"{folder.location}: its zarr.json, which holds its job, is missing or damaged; run the job again"
@@ -58,6 +72,8 @@ def verify(
         return Summary(folder.location, facts, warnings, complete=False)
 
     try:
+        if isinstance(folder, MemoryFolder):
+            raise InputError("it is only in memory; make it again")
         damaged = {fault.task for fault in faults if fault.task}
         stages = Run(stored_job(folder.location, attributes, job), workers, scheduler, progress=progress, redo=damaged)
         with closing(stages):

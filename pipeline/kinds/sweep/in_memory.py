@@ -22,6 +22,7 @@ _SURELY_FITS = 100e6  # bytes
 _SHARE_OF_MEMORY = 0.5  # the rest is for the program that uses the result
 # Writing out a longer list, to keep the job's text and fingerprint, would take longer than the solve.
 _LONGEST_LIST = 10_000
+_LONGEST_CACHED = 1000  # values of an axis whose index is kept for the next call
 
 
 def sweep_in_memory(file: JobFile) -> xr.Dataset:
@@ -54,7 +55,7 @@ def sweep_in_memory(file: JobFile) -> xr.Dataset:
         "summary": sweep.facts(),
         "warnings": [*sweep.warnings, *sweep.warnings_of(tally)],
     }
-    return xr.Dataset(variables, _coordinates((*model.axes, *POLARIZATION_AXES)), attributes)
+    return _dataset(variables, (*model.axes, *POLARIZATION_AXES), attributes)
 
 
 def _allocate(sweep: Sweep) -> list[NDArray[Any]]:
@@ -76,24 +77,31 @@ def _allocate(sweep: Sweep) -> list[NDArray[Any]]:
     )
 
 
-def _coordinates(axes: tuple[Axis, ...]) -> xr.Coordinates:
-    """Building the indexes here, and reusing those of short axes, halves the time that xarray takes."""
-    variables, indexes = {}, {}
+def _dataset(variables: dict[str, xr.Variable], axes: tuple[Axis, ...], attributes: dict[str, Any]) -> xr.Dataset:
+    """`xr.Dataset(variables, coordinates, attributes)`, which alone would take longer than all else for one point."""
+    indexes: dict[Any, Any] = {}
+    coordinates: dict[Any, Any] = {}
     for axis in axes:
-        index = _short_index(axis, isinstance(axis.values[0], complex)) if axis.length <= 4 else _index(axis)
-        indexes[axis.name] = index
-        variables[axis.name] = variable = index.create_variables()[axis.name]
-        if axis.unit:
-            variable.attrs["units"] = axis.unit
-    return xr.Coordinates(variables, indexes)
+        short = axis.length <= _LONGEST_CACHED
+        indexes[axis.name], variable = _cached(axis, isinstance(axis.values[0], complex)) if short else _coordinate(axis)
+        coordinates[axis.name] = variable.copy(deep=False)
+    # The parts agree already, so xarray's alignment can be skipped. The method that does so is not public.
+    if direct := getattr(xr.Dataset, "_construct_direct", None):
+        dataset: xr.Dataset = direct(variables | coordinates, set(coordinates), attrs=attributes, indexes=indexes)
+        return dataset
+    return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), attributes)
 
 
-def _index(axis: Axis) -> PandasIndex:
+def _coordinate(axis: Axis) -> tuple[PandasIndex, xr.Variable]:
     values = axis.take(slice(None))
-    return PandasIndex(pd.Index(values, name=axis.name), axis.name, coord_dtype=values.dtype)
+    values.flags.writeable = False  # several results may share them
+    index = PandasIndex(pd.Index(values, name=axis.name, copy=False), axis.name, coord_dtype=values.dtype)
+    variable = index.create_variables()[axis.name]
+    variable.attrs = {"units": axis.unit} if axis.unit else {}
+    return index, variable
 
 
 @lru_cache(maxsize=256)
-def _short_index(axis: Axis, is_complex: bool) -> PandasIndex:
-    """`is_complex` is part of the key, because axes of 1.0 and of 1 + 0j are equal."""
-    return _index(axis)
+def _cached(axis: Axis, is_complex: bool) -> tuple[PandasIndex, xr.Variable]:
+    """`is_complex` is part of the key, because an axis of 1.0 equals an axis of 1 + 0j."""
+    return _coordinate(axis)
