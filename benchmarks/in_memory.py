@@ -25,7 +25,10 @@ def main(_folder):
     band, phi, theta = np.linspace(8e9, 12e9, 201), np.linspace(0, 90, 91), np.linspace(0, 80, 81)
     long_band = np.linspace(8e9, 12e9, 1_000_000)
     grids = {
-        "a grid of 201×91×81": ({"frequency": band, "phi": phi, "theta": theta}, (band[:, None, None], theta, phi[:, None])),
+        "a grid of 201×91×81": (
+            {"frequency": band, "phi": phi, "theta": theta},
+            (band[:, None, None], theta, phi[:, None]),
+        ),
         "an array of 10⁶ frequencies": ({"frequency": long_band, "theta": 30}, (long_band, 30)),
     }
     for name, (axes, arguments) in grids.items():

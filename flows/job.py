@@ -1,4 +1,4 @@
-"""The Prefect flow of one job. It adds run history, retries and an artifact to the pipeline's stages, and no logic."""
+"""The Prefect flow of one job. It adds only a run history, retries and an artifact to the pipeline's steps."""
 
 import re
 import time
@@ -36,7 +36,7 @@ _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 def stage(name: str, step: Callable[[], Result], final: tuple[type[Exception], ...] = (InputError,)) -> Result:
-    """Runs a step as a task, and again if it fails, unless the error is one of `final`."""
+    """Runs a step as a Prefect task. A failed step is tried again, unless its error is one of `final`."""
 
     def worth_retrying(_task: Any, _run: Any, state: Any) -> bool:
         return not isinstance(state.result(raise_on_failure=False), final)
@@ -65,9 +65,10 @@ def stage(name: str, step: Callable[[], Result], final: tuple[type[Exception], .
 
 
 def run_stages(load: Callable[[], Job], workers: int | None, scheduler: str | None, overwrite: bool = False) -> Summary:
+    """Runs the four steps of a job as Prefect tasks: check, prepare, compute and finish."""
     loaded = stage("check", load, final=(Exception,))
     with closing(Run(loaded, workers, scheduler, overwrite, _logged(_progress.get()))) as stages:
-        # A busy store or a cluster that is no use should be said at once.
+        # A busy store or an unusable cluster is reported at once, with no retry.
         stage("prepare", stages.prepare, final=(InputError, RunError))
         stage("compute", stages.compute)
         return stage("finish", stages.finish)
@@ -88,6 +89,7 @@ def _logged(progress: Progress | None) -> Progress:
 
 
 def leave_summary(summary: Summary, job: str) -> None:
+    """Logs a run's warnings, and saves its summary as a Prefect artifact."""
     for warning in summary.warnings:
         get_run_logger().warning("%s", warning)
     lines = [markdown_table(("", ""), summary.facts.items()), ""]
@@ -102,7 +104,17 @@ def run_name() -> str:
 
 @flow(name=JOB_FLOW, flow_run_name=run_name, persist_result=False)
 def run_job(job: str, workers: int | None = None, scheduler: str | None = None, overwrite: bool = False) -> Summary:
-    """Runs or resumes one job file. The arguments are those of `metasweep run`."""
+    """Runs or resumes one job file, as a Prefect flow.
+
+    Args:
+        job: The path of the job file, on the machine that runs the flow.
+        workers: How many worker processes to start. By default a small job runs on threads.
+        scheduler: The address of a running dask scheduler, to use in place of a local cluster.
+        overwrite: Start again, and replace the store even if it holds another job.
+
+    Returns:
+        The summary that `metasweep.pipeline.run` returns, with the address of the flow run among its facts.
+    """
     summary = run_stages(lambda: read_job(job).load(), workers, scheduler, overwrite)
     leave_summary(summary, job)
     ui = get_current_settings().ui_url
@@ -116,7 +128,7 @@ def run_from_shell(
     """Calls the flow for the command line, which shows progress, warnings and errors itself."""
     quiet_console()
     with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
-        with children_deaf_to_ctrl_c():  # the embedded server starts here, and must outlast the flow
+        with children_deaf_to_ctrl_c():  # the embedded server starts here, and must not stop before the flow
             require_server()
         token = _progress.set(progress)
         try:

@@ -14,8 +14,8 @@ from ..pipeline.stores.credentials import without_credentials
 
 
 def quiet_console() -> None:
-    """Keeps Prefect's log, with its tracebacks, for its UI. The command line says what matters itself."""
-    logging.raiseExceptions = False  # else each line that can't reach the server is reported on the console
+    """Hides Prefect's log on the console, where the command line prints its own messages. The UI still shows it."""
+    logging.raiseExceptions = False  # otherwise each line that can't reach the server is reported on the console
     for name in ("", "prefect", "prefect._internal"):
         for handler in logging.getLogger(name).handlers:
             if isinstance(handler, logging.StreamHandler):
@@ -27,7 +27,7 @@ def _not_prefect(record: logging.LogRecord) -> bool:
 
 
 def say(text: str, to_run: bool = True) -> None:
-    """A line of the service's log, and of the current flow run's."""
+    """Writes a line to the service's log and, if `to_run`, to the log of the current flow run."""
     print(time.strftime("%Y-%m-%d %H:%M:%S"), text.encode(errors="replace").decode(), file=sys.stderr, flush=True)
     if to_run and FlowRunContext.get():
         get_run_logger().info("%s", text)
@@ -43,7 +43,7 @@ def require_server() -> None:
 
 
 def as_text(text: str) -> str:
-    """Markdown that shows the text as it is."""
+    """Escapes text so that Markdown shows it unchanged."""
     return re.sub(r"[\\`*_{}\[\]<>()#!|&~:]", lambda match: f"&#{ord(match[0])};", " ".join(text.split()))
 
 

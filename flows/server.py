@@ -1,4 +1,4 @@
-"""Finds out whether a Prefect server is configured, without importing Prefect where none can be."""
+"""Finds out whether a Prefect server is configured, without the slow import of Prefect if no setting exists."""
 
 import os
 import re

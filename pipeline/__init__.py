@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from .pictures.plot import plot
     from .pictures.report import report
     from .results.export import export
+    from .results.info import info
     from .results.poles import poles
     from .results.query import query
     from .results.search import search
-    from .stores.reading import info, open_store
+    from .stores.reading import open_store
 
 __all__ = [
     "InputError",
@@ -43,7 +44,7 @@ _HOMES = {
     "check": ".api.jobs",
     "example": ".examples",
     "export": ".results.export",
-    "info": ".stores.reading",
+    "info": ".results.info",
     "open_store": ".stores.reading",
     "plot": ".pictures.plot",
     "poles": ".results.poles",

@@ -40,7 +40,7 @@ def execute(arguments: Sequence[str]) -> int:
     except (InputError, CycloptsError) as error:
         print(f"error: {without_credentials(str(error))}", file=sys.stderr)
         return 2
-    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+    except BrokenPipeError:  # the reader, such as `head`, has stopped reading
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (RunError, OSError) as error:

@@ -22,7 +22,7 @@ def show(summary: Summary) -> None:
 
 @contextmanager
 def progress_display(label: str) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, and a line now and then in a log."""
+    """Yields a callback that shows progress: a bar on a terminal, or else a line every few seconds."""
     if not sys.stderr.isatty():
         last = ("", -1, 0.0)
 

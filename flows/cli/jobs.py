@@ -24,7 +24,7 @@ def run(
         workers: Worker processes to start. By default a small job runs on threads, and a large one on every core.
         scheduler: The address of a running dask scheduler, in place of a local cluster.
         prefect: Go through the Prefect flow even if no server is configured, on the embedded one.
-        overwrite: Start afresh, and replace a store even if it holds another job.
+        overwrite: Start again, and replace a store even if it holds another job.
     """
     try:
         _run(jobs, workers, scheduler, prefect, overwrite)
@@ -39,7 +39,7 @@ def _run(jobs: Sequence[Path], workers: int | None, scheduler: str | None, prefe
     if not jobs:
         raise InputError("name a job file to run; `metasweep example zigzag .` writes one")
     files = in_run_order([read_job(path) for path in jobs])
-    # Every job is checked before any starts, but for those whose fit is yet to be made.
+    # Every job is checked before any starts, except those that read a fit which this command makes.
     made = {file.store for file in files}
     loaded = {file.store: file.load() for file in files if made.isdisjoint(file.sources.values())}
     for job in loaded.values():
@@ -80,7 +80,7 @@ def check(job: Path, /) -> None:
 
 
 def example(name: str | None = None, folder: Path = Path(), /) -> None:
-    """Write a ready job, with its data, to start from.
+    """Write an example job and its data.
 
     Args:
         name: Which example. Leave it out to list them.

@@ -32,7 +32,7 @@ def serve(
         results: The folder, or s3:// address, that all stores go below. By default FOLDER/results.
         workers: Worker processes to start for each job.
         scheduler: The address of a running dask scheduler, in place of a local cluster.
-        settle: How long a changed file must stay as it is to count as fully copied.
+        settle: How long a changed file must stay unchanged to count as fully copied.
         port: The port of the Prefect server that it starts. By default 4200, or a free one.
     """
     from ...pipeline.execution.cluster import check_cluster_options

@@ -1,4 +1,4 @@
-"""The flow that a schedule runs: one round over a folder, with a subflow for each job that is due."""
+"""The flow that a schedule runs: one pass over a folder, with a subflow for each job that must run."""
 
 import multiprocessing
 import os
@@ -41,7 +41,18 @@ def run_folder(
     scheduler: str | None = None,
     settle: float = 10.0,
 ) -> State[Any]:
-    """Runs the jobs in a folder that are new, unfinished or changed. The arguments are those of `metasweep serve`."""
+    """Runs the jobs in a folder that are new, unfinished or changed, as a Prefect flow.
+
+    Args:
+        folder: The folder that holds the job files, at any depth.
+        results: The folder, or s3:// address, that all stores go below. By default `folder`/results.
+        workers: How many worker processes to start for each job.
+        scheduler: The address of a running dask scheduler, to use in place of a local cluster.
+        settle: How many seconds a changed file must stay unchanged to count as fully copied.
+
+    Returns:
+        Prefect's state: Failed if a job that was tried has failed, and Completed otherwise.
+    """
     if SERVICE_VARIABLE in os.environ:
         _follow_service()
 
@@ -52,7 +63,7 @@ def run_folder(
         visit = Round(Places.of(folder, results), settle, runner, say)
         visit.run()
     except BusyError:
-        return Completed(name="Skipped", message="Another run is at work on these results.")
+        return Completed(name="Skipped", message="Another run is writing these results.")
     except (InputError, RunError, OSError) as error:
         say(f"error: {reason(error)}")
         return Failed(message=reason(error))
@@ -60,16 +71,16 @@ def run_folder(
         if deployment.id:
             drop_overdue(UUID(deployment.id), keep=1)
 
-    standings = visit.standings
+    outcomes = visit.outcomes
     if visit.tried:
-        rows = [(name, standing.state, standing.message) for name, standing in standings.items()]
+        rows = [(name, outcome.state, outcome.message) for name, outcome in outcomes.items()]
         table = markdown_table(("Job", "State", ""), rows)
-        create_markdown_artifact(table, key="jobs", description="Where each job stands")
-    if failed := [name for name in visit.tried if standings[name].state in ("failed", "interrupted")]:
+        create_markdown_artifact(table, key="jobs", description="The state of each job")
+    if failed := [name for name in visit.tried if outcomes[name].state in ("failed", "interrupted")]:
         return Failed(message=f"{len(failed)} of {counted(len(visit.tried), 'job')} failed: {', '.join(failed)}")
     notes = [f"{counted(len(visit.tried), 'job')} run."]
     for state, words in (("failed", "Failed earlier, and unchanged"), ("waiting", "Waiting")):
-        if names := [name for name, standing in standings.items() if standing.state == state]:
+        if names := [name for name, outcome in outcomes.items() if outcome.state == state]:
             notes.append(f"{words}: {', '.join(names)}.")
     return Completed(message=" ".join(notes))
 
@@ -89,7 +100,7 @@ def _run_served(name: str, loaded: Job | Exception, store: str, workers: int | N
         facts = summary.facts | {"store": store} | ({"earlier result": kept} if kept else {})
         return replace(summary, store=store, facts=facts)
 
-    # The server keeps a flow's parameters, so the loaded job reaches it from here instead.
+    # The server keeps a flow's parameters, so the loaded job is passed in the closure instead.
     @flow(name=JOB_FLOW, flow_run_name=run_name, persist_result=False)
     def served_job(job: str) -> None:
         summary = run_stages(load, workers, scheduler)
@@ -101,7 +112,7 @@ def _run_served(name: str, loaded: Job | Exception, store: str, workers: int | N
 
 
 def drop_overdue(deployment_id: UUID, keep: int) -> None:
-    """Deletes the runs that fell due during a long one. Any one of them would do the work of all."""
+    """Deletes all but `keep` of the runs that became due during a long run. One run does the work of them all."""
     overdue = FlowRunFilter.model_validate(
         {
             "deployment_id": {"any_": [deployment_id]},
@@ -119,7 +130,7 @@ def drop_overdue(deployment_id: UUID, keep: int) -> None:
 
 
 def _follow_service() -> None:
-    """Leaves Ctrl-C to the service, which cancels this run in good order, and ends if the service is killed."""
+    """Ignores Ctrl-C, since the service cancels this run itself, and exits if the service is killed."""
     quiet_console()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if service := multiprocessing.parent_process():

@@ -1,4 +1,4 @@
-"""A real Prefect server, with its scheduler and UI, on loopback, for as long as the service lives."""
+"""Runs a Prefect server, with its scheduler and UI, on the loopback address while the service runs."""
 
 import os
 import socket
@@ -39,7 +39,7 @@ def own_server(home: Path, port: int) -> Iterator[str]:
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),  # site-packages may be read-only
     }
     with log.open("wb") as output:
-        # In a group of its own, so that it outlasts Ctrl-C for long enough to record the end of a run.
+        # In its own process group, so that Ctrl-C doesn't stop it before it has recorded the end of a run.
         server = subprocess.Popen(
             [sys.executable, "-m", __name__, str(port)],
             cwd=home,
@@ -71,7 +71,7 @@ def own_server(home: Path, port: int) -> Iterator[str]:
 
 
 def _serve(port: int) -> None:
-    """Serves until standard input closes, which it does however the service ends."""
+    """Serves until standard input closes, which happens whenever the service ends."""
     servers: list[Any] = []
 
     def stop_with_service() -> None:

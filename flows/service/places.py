@@ -61,7 +61,7 @@ class Places:
         return replace(file, store=store)
 
     def mirrored(self, location: str) -> str | None:
-        """None for a place that is in neither the jobs folder nor the results root."""
+        """The matching location below the results root. None if it is in neither the jobs folder nor that root."""
         mirror_first = "://" not in self.results and self.jobs.is_relative_to(self.results)
         in_jobs = "://" not in location and Path(location).is_relative_to(self.jobs)
         if self._within(location) is not None and not (mirror_first and in_jobs):
@@ -69,7 +69,7 @@ class Places:
         if not in_jobs:
             return None
         mirror = "/".join([self.results, *Path(location).relative_to(self.jobs).parts])
-        return mirror if "://" in mirror else str(Path(mirror).resolve())  # so that a link can't lead out unseen
+        return mirror if "://" in mirror else str(Path(mirror).resolve())  # resolved, to notice a link that leads outside
 
     def _within(self, location: str) -> tuple[str, ...] | None:
         if "://" in location or "://" in self.results:

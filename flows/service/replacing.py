@@ -1,6 +1,6 @@
-"""A changed job is computed beside its earlier result, and takes that one's name when it is whole.
+"""A changed job is computed into a second store, which replaces the earlier result when it is complete.
 
-Every step can be cut short and done again. The stores are siblings, so the relative paths in them stay right.
+Every step can be interrupted and repeated. The stores share a folder, so the relative paths in them stay valid.
 """
 
 import itertools
@@ -29,14 +29,14 @@ def aim(job: Job) -> Job:
     job = next((same for same in matches if same and not same.file.uncorrected), job)
     now, begun = fingerprint_at(store), fingerprint_at(following.location)
     if now == job.fingerprint or begun != job.fingerprint:
-        _discard(following)  # it was for a version of the job that is gone
+        _discard(following)  # it belongs to an earlier version of the job
     if now != job.fingerprint and (now or begun == job.fingerprint):
         job.file = replace(job.file, store=following.location)
     return job
 
 
 def publish(computed: str, store: str) -> str | None:
-    """Gives the result its name. Returns where the earlier one is kept, if there was one."""
+    """Moves the computed store to its final location. Returns where the earlier result is kept, if there was one."""
     if computed == store:
         return None
     folder, kept = open_folder(store), None
@@ -64,13 +64,13 @@ def _require_idle(folder: Folder) -> None:
 
 
 def _discard(folder: Folder) -> None:
-    """Removes a result that never got its name, or what a move that was cut short left."""
+    """Removes a store that was never published, or the remains of an interrupted move."""
     if not folder.children():
         return
     if not read_root(folder) and not half_made(folder):
         raise InputError(f"{folder.location} is not a metasweep store, and is never touched; move it away")
     _require_idle(folder)
-    # What marks the folder as ours goes last.
+    # The lock file marks the folder as a store, so it is removed last.
     folder.remove("zarr.json")
     for name in folder.children():
         if not LOCK.startswith(f"{name}/"):

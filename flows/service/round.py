@@ -1,4 +1,4 @@
-"""One pass over a folder: which jobs are due, in what order, and what came of each."""
+"""One pass over a folder: finds the jobs that must run, runs them in order, and records each outcome."""
 
 import json
 import math
@@ -23,22 +23,22 @@ from .watching import signature
 
 STATE = "jobs.json"
 
-# Runs a job, given its name, the job or else what is wrong with it, and the store that its result is published as.
+# Runs a job. It takes the job's name, the job or the error from loading it, and the store's final location.
 Runner = Callable[[str, Job | Exception, str], object]
 
 
 @dataclass(frozen=True)
-class Standing:
-    """What the service remembers of a job."""
+class JobOutcome:
+    """The last outcome of a job, which the service keeps between passes."""
 
-    # "done"; "failed", until it changes; "interrupted", through no fault of its own; or "waiting", for files or a fit
+    # "done", "failed" (not tried again until it changes), "interrupted" (tried again) or "waiting" (for files or a fit)
     state: str = "waiting"
     message: str = ""
     store: str = ""
     fingerprint: str = ""
     files: str = ""  # the signature of its files when it was last tried
-    context: list[str] = field(default_factory=list)  # all else that the outcome depended on
-    room: float = 0.0  # the free bytes that it was refused for want of
+    context: list[str] = field(default_factory=list)  # the release, any error in its keys, and its fits' states
+    room: float = 0.0  # the bytes that it needs, if it was refused for lack of disk space
 
 
 @dataclass
@@ -56,28 +56,28 @@ def reason(error: BaseException) -> str:
 
 
 class Round:
-    """`settle` is how many seconds a changed file must stay as it is to count as fully copied."""
+    """One pass. `settle` is how many seconds a changed file must stay unchanged to count as fully copied."""
 
     def __init__(self, places: Places, settle: float, runner: Runner, say: Callable[[str], object]) -> None:
         self._places, self._settle, self._runner, self._say = places, settle, runner, say
         self._own = open_folder(f"{places.results}/{OWN}")
-        self.standings: dict[str, Standing] = {}
+        self.outcomes: dict[str, JobOutcome] = {}
         self.tried: list[str] = []
 
     def run(self) -> None:
-        """Raises BusyError if another round is under way on these results."""
+        """Raises BusyError if another pass is running on these results."""
         with write_errors(self._own):
             self._own.lock()
         try:
             entries = [self._read(path) for path in self._places.job_files()]
             known = self._remembered()
-            self.standings = {entry.name: known.get(entry.name, Standing()) for entry in entries}
+            self.outcomes = {entry.name: known.get(entry.name, JobOutcome()) for entry in entries}
             makers = self._makers(entries)
-            if any(entry.files != self.standings[entry.name].files for entry in entries):
+            if any(entry.files != self.outcomes[entry.name].files for entry in entries):
                 time.sleep(self._settle)
             for entry in self._in_order(entries, makers):
                 self._visit(entry, makers)
-            if known.keys() != self.standings.keys():
+            if known.keys() != self.outcomes.keys():
                 self._save()
         finally:
             self._own.unlock()
@@ -91,10 +91,10 @@ class Round:
         return entry
 
     def _makers(self, entries: list[_Entry]) -> dict[str, str]:
-        """The job that writes each store, with every `from` pointed at the fit that it means."""
+        """Returns the name of the job that writes each store, and points each `from` at the served fit if one exists."""
         files = {entry.name: entry.file for entry in entries if entry.file}
         makers: dict[str, str] = {}
-        for name in sorted(files, key=lambda name: self.standings[name].store != files[name].store):
+        for name in sorted(files, key=lambda name: self.outcomes[name].store != files[name].store):
             makers.setdefault(files[name].store, name)
         for entry in entries:
             if not entry.file:
@@ -112,20 +112,20 @@ class Round:
         return makers
 
     def _in_order(self, entries: list[_Entry], makers: dict[str, str]) -> list[_Entry]:
-        """Fits first. But a job that was cut short goes last, so that one which kills its run can't block the rest."""
+        """Sorts by the kinds' run order. An interrupted job goes last, so that one which crashes blocks no other."""
 
         def rank(entry: _Entry) -> tuple[bool, float]:
-            late = any(self.standings[name].state == "interrupted" for name in [entry.name, *_fits(entry, makers)])
+            late = any(self.outcomes[name].state == "interrupted" for name in [entry.name, *_fits(entry, makers)])
             return late, entry.file.kind.run_order if entry.file else math.inf
 
         return sorted(entries, key=rank)
 
     def _visit(self, entry: _Entry, makers: dict[str, str]) -> None:
-        before, file = self.standings[entry.name], entry.file
+        before, file = self.outcomes[entry.name], entry.file
         sources = [_state_of(at) for at in file.sources.values()] if file else []
         context = [version("metasweep"), reason(entry.error) if entry.error else "", *sources]
-        now = Standing("", "", file.store if file else "", before.fingerprint, entry.files, context)
-        if (before.files, before.context, before.store) == (now.files, context, now.store) and _stands(before):
+        now = JobOutcome("", "", file.store if file else "", before.fingerprint, entry.files, context)
+        if (before.files, before.context, before.store) == (now.files, context, now.store) and _still_holds(before):
             return
 
         def wait(why: str, files: str = "") -> None:
@@ -134,7 +134,7 @@ class Round:
         if signature(entry.path) != entry.files:
             return wait("its files are still changing")
         for fit in _fits(entry, makers):
-            if self.standings[fit].state != "done":
+            if self.outcomes[fit].state != "done":
                 return wait(f"its fit, {fit}, is not done", entry.files)
         self._note(entry.name, replace(now, state="interrupted", message="it is running, or was cut short"), quiet=True)
         try:
@@ -156,7 +156,7 @@ class Round:
             self._note(entry.name, done, quiet=entry.name not in self.tried)
 
     def _load(self, entry: _Entry) -> Job | Exception | None:
-        """None if its files changed while they were read."""
+        """The loaded job, or the error from loading it. None if its files changed while they were read."""
         if not entry.file:
             return entry.error
         try:
@@ -168,24 +168,24 @@ class Round:
             return error if signature(entry.path) == entry.files else None
         return job
 
-    def _note(self, name: str, standing: Standing, quiet: bool = False) -> None:
-        if standing == self.standings[name]:
+    def _note(self, name: str, outcome: JobOutcome, quiet: bool = False) -> None:
+        if outcome == self.outcomes[name]:
             return
-        self.standings[name] = standing
-        with suppress(OSError, RunError):  # on a full disk the job says so itself, and forgetting costs only time
+        self.outcomes[name] = outcome
+        with suppress(OSError, RunError):  # the job itself reports a full disk, and a lost record only costs time
             self._save()
         if not quiet:
-            self._say(f"{name}: {standing.state}: {standing.message}")
+            self._say(f"{name}: {outcome.state}: {outcome.message}")
 
-    def _remembered(self) -> dict[str, Standing]:
+    def _remembered(self) -> dict[str, JobOutcome]:
         try:
-            return {name: Standing(**kept) for name, kept in json.loads(self._own.read(STATE) or b"{}").items()}
+            return {name: JobOutcome(**kept) for name, kept in json.loads(self._own.read(STATE) or b"{}").items()}
         except (ValueError, TypeError, AttributeError):  # the stores themselves say what is done
             return {}
 
     def _save(self) -> None:
         self._own.write(
-            STATE, json.dumps({name: asdict(kept) for name, kept in self.standings.items()}, indent=1).encode()
+            STATE, json.dumps({name: asdict(kept) for name, kept in self.outcomes.items()}, indent=1).encode()
         )
 
 
@@ -195,7 +195,7 @@ def _fits(entry: _Entry, makers: dict[str, str]) -> list[str]:
 
 
 def _state_of(store: str) -> str:
-    """The fingerprint of a whole store, something else for any other, and nothing where there is none."""
+    """The fingerprint of a complete store, a word or an error for any other store, and empty if there is no store."""
     try:
         folder = open_folder(store)
         if not (root := read_root(folder)):
@@ -207,13 +207,13 @@ def _state_of(store: str) -> str:
         return reason(error)
 
 
-def _stands(standing: Standing) -> bool:
+def _still_holds(outcome: JobOutcome) -> bool:
     """Whether the outcome of an unchanged job still holds."""
-    if standing.state == "failed":
+    if outcome.state == "failed":
         with suppress(InputError):
-            return not standing.room or open_folder(standing.store).free_bytes() < standing.room
+            return not outcome.room or open_folder(outcome.store).free_bytes() < outcome.room
         return True
-    return standing.state == "done" and _state_of(standing.store) == standing.fingerprint
+    return outcome.state == "done" and _state_of(outcome.store) == outcome.fingerprint
 
 
 def _is_complete(job: Job) -> bool:

@@ -22,7 +22,7 @@ _LONGEST = 366 * 86400
 
 
 def duration(written: str, flag: str, least: float) -> float:
-    """Seconds, from a text such as "90s", "10 min" or "1h30m"."""
+    """Parses into seconds a text such as "90s", "10 min" or "1h30m"."""
     text = "".join(written.lower().split())
     part = rf"(\d+(?:\.\d+)?)({'|'.join(sorted(_SECONDS, key=len, reverse=True))})s?"
     if text != "0" and (text.endswith("ms") or not re.fullmatch(f"(?:{part})+", text)):

@@ -32,9 +32,9 @@ from .flow import SERVICE_VARIABLE, drop_overdue, run_folder
 from .own_server import free_port, own_server
 from .places import Places
 
-_POLL = 2.0  # seconds between the runner's questions to the server
-_ASK_EVERY = 5.0  # seconds between our own
-OUTAGE = 60.0  # seconds of silence; Prefect's client rides out less by itself
+_POLL = 2.0  # seconds between the runner's requests to the server
+_ASK_EVERY = 5.0  # seconds between the service's health checks
+OUTAGE = 60.0  # seconds with no answer before a restart; Prefect's client retries through shorter outages
 
 
 def serve(places: Places, schedule: Any, described: str, port: int | None, options: dict[str, Any]) -> None:
@@ -75,7 +75,7 @@ def _server(name: str, home: Path, own_port: int | None) -> Iterator[str]:
             address = stack.enter_context(own_server(home, own_port))
             stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address}))
             os.environ["PREFECT_API_URL"] = f"{address}/api"
-        # Prefect logs the start of a run before any code of ours can quiet it.
+        # Prefect logs the start of a run before `quiet_console` can be called.
         os.environ.update({SERVICE_VARIABLE: name, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})
         require_server()
         yield without_credentials(get_current_settings().ui_url or "")
@@ -88,7 +88,7 @@ async def _run(name: str, schedule: Any, parameters: dict[str, Any], banner: Sum
     )
     await _close_abandoned(deployment)
     await asyncio.to_thread(drop_overdue, deployment, keep=0)
-    if schedule.interval:  # a cron line names its hours, and the others may be meant to stay free
+    if schedule.interval:  # a cron schedule runs only at the times that it names
         async with get_client() as client:
             await client.create_flow_run_from_deployment(deployment)
     print(banner.table(), flush=True)
@@ -146,7 +146,7 @@ def _restore_environment(earlier: dict[str, str]) -> None:
 
 
 async def _close_abandoned(deployment: UUID) -> None:
-    """Runs that a killed service left would show as running for ever."""
+    """Marks as crashed the runs that a killed service left. They would otherwise show as running for ever."""
     live = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
     async with get_client() as client:
 

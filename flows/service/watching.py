@@ -18,7 +18,7 @@ def signature(path: Path) -> str:
         file = read_job(path)
         marks += map(_mark, _tables(file, file.tables))
         marks += map(_mark, file.kind.data_files(file))
-    except Exception as error:  # whatever it is, loading the job will raise it again, for that job alone
+    except Exception as error:  # loading the job will raise it again, and fail only that job
         marks.append(str(error))
     return hashlib.sha256(repr(marks).encode(errors="replace")).hexdigest()
 
@@ -38,7 +38,7 @@ def _mark(path: Path) -> object:
         status = path.stat()
     except OSError as error:
         return path, error.errno
-    if os.name == "nt":  # Windows gives a copy its full size at once, and keeps it shut until it is whole
+    if os.name == "nt":  # Windows gives a copy its full size at once, and locks it until the copy ends
         try:
             path.open("rb").close()
         except PermissionError:

@@ -13,7 +13,10 @@ from .units import format_span
 
 @dataclass(frozen=True)
 class Axis:
-    """Either all of its `values`, or the two ends of `length` even steps."""
+    """An axis of `length` values. `values` holds them all, or only the two ends if they are evenly spaced.
+
+    If `from_wavelength`, `values` are wavelengths in metres, and the axis gives their frequencies.
+    """
 
     name: str
     unit: str
@@ -22,6 +25,7 @@ class Axis:
     from_wavelength: bool = False
 
     def take(self, part: slice) -> NDArray[Any]:
+        """The values of a slice of the axis."""
         if len(self.values) == self.length:
             taken = np.array(self.values[part])
         else:
@@ -45,4 +49,5 @@ class Axis:
 
 
 def labels(name: str, values: Sequence[str]) -> Axis:
+    """An axis of words."""
     return Axis(name, "", tuple(values), len(values))

@@ -9,11 +9,11 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The input is good, but the work can't go on: a busy store, a full disk, a lost scheduler."""
+    """The input is valid, but the work can't go on, as with a busy store, a full disk or a lost scheduler."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The fix for an unknown word: the nearest known one, or else the choices."""
+    """Advice for an unknown word: the nearest known word, or else the list of choices."""
     spellings = {name.lower(): name for name in known}
     if nearest := get_close_matches(word.lower(), spellings, n=1):
         return f"did you mean {spellings[nearest[0]]}?"

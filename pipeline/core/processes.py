@@ -1,4 +1,4 @@
-"""What child processes need in order to behave, whoever starts them."""
+"""Settings for child processes, whether dask or Prefect starts them."""
 
 import signal
 import sys
@@ -11,16 +11,16 @@ from multiprocessing import resource_tracker
 
 @contextmanager
 def children_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal sends Ctrl-C to every process, and each would print a traceback. This one stops the others in order.
+    """Blocks Ctrl-C in the threads and processes that start within the block, even while they import.
 
-    Threads and processes that start meanwhile inherit the blocked signal, so it holds even while they import.
+    A terminal sends Ctrl-C to every process, and each would print a traceback. The parent stops them in order instead.
     """
     if sys.platform == "win32":
         yield
         return
-    resource_tracker.ensure_running()  # its start unblocks SIGINT
+    resource_tracker.ensure_running()  # starting it later would unblock SIGINT
     over = threading.Event()
-    threading.Thread(target=over.wait, daemon=True).start()  # takes the signal for this process
+    threading.Thread(target=over.wait, daemon=True).start()  # receives the signal for this process
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

@@ -1,4 +1,4 @@
-"""Reads a text file however an editor, Windows or a spreadsheet saved it."""
+"""Reads a text file in any encoding that editors, Windows and spreadsheets commonly use."""
 
 import codecs
 import re
@@ -33,7 +33,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """The text, with \\n for every line end."""
+    """Decodes UTF-8, UTF-16, UTF-32 or cp1252, and gives \\n for every line end."""
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:  # UTF-16 with no mark: every other byte of ASCII is zero
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"]

@@ -1,4 +1,4 @@
-"""Numbers with units, read and printed. The parsers raise ValueError; callers add the file and the place."""
+"""Reads and prints numbers with units. The parsers raise ValueError; callers add the file and the place."""
 
 import cmath
 import re
@@ -104,7 +104,7 @@ def format_value(value: complex | str, unit: str = "", digits: int | None = None
 
 
 def format_span(first: complex | str, last: complex | str, count: int, unit: str = "") -> str:
-    """An axis in a few words."""
+    """Describes an axis by its two ends and its length."""
     if count == 1:
         return format_value(first, unit)
     return f"{format_value(first, unit)} to {format_value(last, unit)}, {count:,} values"

@@ -46,15 +46,16 @@ class Job(ABC):
         """What a run would do, as labelled lines."""
 
     @abstractmethod
-    def layout(self) -> Layout: ...
+    def layout(self) -> Layout:
+        """The axes, arrays and attributes of its store."""
 
     @abstractmethod
     def stages(self) -> list[Stage]:
-        """Each stage may read what earlier ones wrote."""
+        """The stages in order. Each may read what earlier ones wrote."""
 
     @abstractmethod
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
         """Labelled facts, and warnings, from the records of the last stage."""
 
     def warm_up(self) -> None:  # noqa: B027
-        """Work to do once before workers start, so that they don't each do it."""
+        """Does once, before the workers start, what each of them would otherwise do, such as compiling."""

@@ -12,15 +12,15 @@ from .values import Values, not_negative
 
 
 def each_layer(file: JobFile) -> Iterator[tuple[str, LayerSection, Place]]:
-    """The entries from front to back, with the name that their axes start with."""
+    """Checks and yields the layers from front to back, each with the name that its axes start with."""
     for i, layer in enumerate(file.sections.layers or []):
         place = file.root / "layers" / i
         if layer.name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", layer.name):
-            (place / "name").fail("starts the names of axes, so use letters, digits and _, and a letter first")
+            (place / "name").fail("becomes part of the names of axes, so use only letters, digits and _, and start with a letter")
         given = layer.model_fields_set - {"name"}
         forms = ({"thickness", *MediumSection.model_fields}, set(SheetSection.model_fields), {"unknown"})
         if not any(given <= form for form in forms):
-            place.fail("a layer is one sheet or one spacer; put the other's keys under a [[layers]] of their own")
+            place.fail("a layer is one sheet or one spacer; give the sheet's keys and the spacer's keys in separate [[layers]]")
         if layer.thickness is None and layer.chi is None and layer.source is None and not layer.unknown:
             place.fail("needs thickness if it is a spacer, and chi or from if it is a sheet")
         yield layer.name or f"layer{i + 1}", layer, place

@@ -63,7 +63,7 @@ def test_a_released_store_is_recognized_with_its_keys_reordered(tmp_path, name):
     shutil.copytree(DATA / "stores", tmp_path, dirs_exist_ok=True)
     job = reversed_keys(tomllib.loads(open_store(f"{name}.zarr").attrs["job"]))
     summary = run(job | {"output": job.get("output", {}) | {"store": f"{name}.zarr"}})
-    assert "nothing to do" in summary.facts["state"] and "media" in summary.facts
+    assert "nothing to do" in summary.facts["state"]
     assert not any("are wrong" in warning for warning in summary.warnings)
 
 

@@ -83,7 +83,9 @@ def _dataset(variables: dict[str, xr.Variable], axes: tuple[Axis, ...], attribut
     coordinates: dict[Any, Any] = {}
     for axis in axes:
         short = axis.length <= _LONGEST_CACHED
-        indexes[axis.name], variable = _cached(axis, isinstance(axis.values[0], complex)) if short else _coordinate(axis)
+        indexes[axis.name], variable = (
+            _cached(axis, isinstance(axis.values[0], complex)) if short else _coordinate(axis)
+        )
         coordinates[axis.name] = variable.copy(deep=False)
     # The parts agree already, so xarray's alignment can be skipped. The method that does so is not public.
     if direct := getattr(xr.Dataset, "_construct_direct", None):

@@ -1,4 +1,4 @@
-"""Cuts a grid into chunks, and the chunks into tasks, by arithmetic on its shape alone."""
+"""Splits a grid into chunks, and groups the chunks into tasks. Only the grid's shape is needed."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ def _ceil(a: int, b: int) -> int:
 
 
 def _block(shape: Shape, budget: int) -> Shape:
-    """The largest block within the budget that fills the last axes first, and cuts an axis into even parts."""
+    """The largest block of at most `budget` points. It fills the last axes first, and splits an axis evenly."""
     block = []
     for length in reversed(shape):
         size = _ceil(length, _ceil(length, max(1, budget)))
