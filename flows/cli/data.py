@@ -30,6 +30,9 @@ def convert(
     worksheet: str | None = None,
     select: str | None = None,
     ignore: str | None = None,
+    theta_medium: str | None = None,
+    band: str | None = None,
+    period: str | None = None,
 ) -> None:
     """Print data files, or a job's data, as a sample table.
 
@@ -38,22 +41,25 @@ def convert(
     Args:
         files: Data files or patterns, such as "cell_th{theta}.s4p", or else one job file.
         theta: The angle of incidence in degrees, or the name of the file's variable for it.
-        phi: The azimuth, likewise.
+        phi: The azimuth in degrees, or the name of the file's variable for it.
         ports: Each port in order, as "front TE,front TM,back TE,back TM", or by name, as "Top=front,Bottom=back".
         polarization: TE or TM, for a file whose port 1 is the front and whose port 2 is the back.
         waveguide_width: The broad wall of a rectangular waveguide, such as 22.86mm, in place of an angle.
         cutoff: The cutoff frequency of the empty waveguide, in place of its width.
         front_plane: The distance from the structure to the reference plane in front, such as 10mm.
-        back_plane: The same behind.
+        back_plane: The distance from the structure to the reference plane behind it.
         front_eps: The permittivity in front. Vacuum by default.
         back_eps: The permittivity behind, or pec. Vacuum by default.
         time_convention: "exp(+jwt)", the default, or "exp(-iwt)".
         flip_sign: Modes whose sign to change, such as "back TM" or "reflected TM".
-        frequency_unit: Such as GHz or nm, where the file gives none.
+        frequency_unit: A unit such as GHz or nm, where the file gives none.
         phase_unit: deg or rad, where the file gives none.
-        worksheet: Which one of a workbook.
+        worksheet: The name of the worksheet to read, if a workbook has several.
         select: Values of parameters to keep, such as "w=0.4mm,h=2".
         ignore: Variables of the file to disregard, such as "run,temperature".
+        theta_medium: The medium in which the file's θ is measured: front, back or lit.
+        band: The range of frequencies or wavelengths to keep, such as "8GHz,11GHz".
+        period: The lattice period, or two for x and y, such as 6mm. It is used to warn of diffraction.
     """
     from ...pipeline.data.convert import read_samples
 
@@ -77,6 +83,9 @@ def convert(
             worksheet=worksheet,
             select=_pairs(select),
             ignore=_items(ignore),
+            theta_medium=theta_medium,
+            band=_items(band),
+            period=_items(period),
         )
     except InputError as error:
         if "[[data]]" in str(error) and "[data.columns]" not in str(error) and not files[0].lower().endswith(".toml"):

@@ -109,6 +109,8 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
     section = MediaSection(front=sides.get("front"), back="pec" if grounded else sides.get("back"))
     media = parse_media(section, place, Values(sweeps=False)) if sides else Surroundings()
     data = read_given(list(files), keys, media, place)
+    without_job = "Set that in [media] (with no job, as front_eps and back_eps)"
+    data.warnings = [warning.replace("Set that in [media]", without_job) for warning in data.warnings]
     if vacuum := [side for side in ("front", "back") if side not in sides]:
         data.reports["media"] = f"assumed: vacuum at the {' and the '.join(vacuum)}"
     return data, media, None

@@ -17,7 +17,8 @@ from ...solver.incidence import DIRECTIONS
 from ...solver.media import C0
 from ...solver.samples import Samples
 from ..core.errors import suggestion
-from ..core.units import counted
+from ..core.slips import missing_unit
+from ..core.units import counted, format_value
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
 from ..jobs.laws import Surroundings
@@ -181,6 +182,9 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
     source.placed += [(export.path, entry) for entry in placed]
     source.stated_media += check_media(export, [e for e in entries if len(e[2].value)], options, media).items()
     check_planes(export, options)
+    highest = max((float(trace.frequency.max()) for trace in export.traces), default=0)
+    if missing_unit(highest, "frequency") and not options.frequency_unit:
+        export.warn(f"its highest frequency is {format_value(highest, 'Hz')}. Check the unit of its frequencies.")
     deembedded = bool(export.deembedded)
     source.origins += [
         Origin(len(entry.trace.value), options, entry.theta_in, export.native, export.path.name, deembedded)

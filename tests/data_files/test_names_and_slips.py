@@ -112,6 +112,11 @@ def test_a_slip_that_leaves_no_sample_or_no_angle(tmp_path):
     assert 'Did you mean "22.86 mm"' in read(path, waveguide_width=22.86).attrs["warnings"]
 
 
+def test_frequencies_in_ghz_under_a_header_that_says_hz(tmp_path):
+    path = write(tmp_path, "a.csv", f"{HEADER}\n8.5,0,0,forward,T,TM,TM,0.4,0.1\n")
+    assert "highest frequency is 8.5 Hz" in read(path).attrs["warnings"]
+
+
 def test_plain_numbers_in_si_units_are_not_doubted():
     keys = {"front_plane": 0.015, "back_plane": "0.6 m", "period": 0.006, "band": [0, 11e9]}
     assert "no unit" not in read(LAYOUTS / "hfss_long.csv", **keys).attrs["warnings"]

@@ -51,6 +51,9 @@ def test_flags_stand_for_keys(cli):
     flags = "--front-plane", "10mm", "--back-plane", "5 mm", "--back-eps", "2.2", "--ports", "Zmin=front,Zmax=back"
     result = cli("convert", LAYOUTS / "cst_run1.s4p", LAYOUTS / "cst_run4.s4p", *flags, "--select", "phi=30")
     assert_sheet(pd.read_csv(io.StringIO(result.out)), 336, eps=2.2, chi=known_chi, tolerance=1e-8)
+    more = "--band", "8GHz,9GHz", "--theta-medium", "front", "--period", "6mm"
+    result = cli("convert", LAYOUTS / "cst_run1.s4p", *flags, *more)
+    assert_sheet(pd.read_csv(io.StringIO(result.out)), 96, eps=2.2, chi=known_chi, tolerance=1e-8)
 
 
 @pytest.mark.parametrize(
