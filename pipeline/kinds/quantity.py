@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.arrays import Flags
 from ...solver.incidence import Incidence
 from ...solver.observables import ROUNDING_NOISE, phase
 from ..jobs.laws import Point, Surroundings
@@ -152,7 +153,7 @@ class SelectedPoints(Protocol):
     def media(self) -> Surroundings: ...
 
     def arrays(self, *names: str) -> list[NDArray[Any]]:
-        """The stored values of these arrays at the points."""
+        """The stored values of these arrays at the points. Of an array with further axes, the first entry."""
 
     def probe(self) -> Point:
         """The coordinates of a few of the points: the ends and the middle of each axis."""
@@ -174,7 +175,6 @@ class Catalog:
         first_axes: The axes that come before the parameters.
         last_axes: The axes that come after the parameters. Each entry lists the names that the axis may have.
         inner_axes: The labels of each axis that the main array has beyond those.
-        flags: For each flag, the value that is bad and the words for it. Pictures shade where it is bad.
         has_s_matrix: Whether T and R can be exported as a sample table or a Touchstone file.
         search_repeats_warnings: Whether a search repeats the warnings of the run that made the store.
     """
@@ -183,7 +183,6 @@ class Catalog:
     first_axes: ClassVar[tuple[str, ...]] = ()
     last_axes: ClassVar[tuple[tuple[str, ...], ...]] = (("frequency",),)
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {}
-    flags: ClassVar[Mapping[str, tuple[bool, str]]] = {}
     has_s_matrix: ClassVar[bool] = False
     search_repeats_warnings: ClassVar[bool] = False
 
@@ -226,6 +225,10 @@ class Catalog:
     def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
         """The warnings that go with these quantities at these points."""
         return iter(())
+
+    def flagged(self, points: SelectedPoints) -> dict[str, Flags]:
+        """For each fault, such as "not passive", which of the points have it. Pictures shade those."""
+        return {}
 
     def entries(self, quantity: Quantity, reader: ArrayReader) -> list[str]:
         """The names of the entries of a matrix or a tensor, which are drawn as one panel each."""

@@ -37,10 +37,9 @@ def stretches(x: Real, flagged: Flags) -> list[tuple[float, float]]:
 
 
 def flagged_points(selection: Selection) -> Iterator[tuple[str, str, Flags]]:
-    """For each flag of the store's kind: its words, its colour, and where it is bad."""
-    for (name, (bad, words)), colour in zip(selection.store.catalog.flags.items(), cycle(_FLAG_COLOURS)):
-        if name in selection.reader:
-            yield words, colour, selection.arrays(name)[0] == bad
+    """For each fault that the store's kind can flag: its words, its colour, and which points have it."""
+    for (words, where), colour in zip(selection.store.catalog.flagged(selection).items(), cycle(_FLAG_COLOURS)):
+        yield words, colour, where
 
 
 def shade_flags(axes: "Axes", selection: Selection, x: Scale) -> None:

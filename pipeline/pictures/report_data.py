@@ -19,6 +19,7 @@ from .scales import Scale, engineering
 # Four bytes each, and a third more as text: 13.3 MB, beside 4.8 MB of plotly.js.
 _NUMBERS = 2_500_000
 _AXIS_VALUES = 4000
+_FLAG_NUMBERS = 6  # for each point, at most
 _SAMPLE_NUMBERS = 8  # for each sample: the data, the model and the illumination
 
 Data = dict[str, Any]
@@ -99,7 +100,7 @@ def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
     components = [store.quantity(name) for name in store.catalog.entries(store.quantity("chi"), store.reader)]
     misfits, samples = _stored_arrays(selection), len(store.stored("sample_value").axes["sample"])
     kept = min(samples, 2000)
-    per_point = 3 * len(components) + len(misfits) + len(store.catalog.flags) + _SAMPLE_NUMBERS * kept
+    per_point = 3 * len(components) + len(misfits) + _FLAG_NUMBERS + _SAMPLE_NUMBERS * kept
     shown = _thinned(selection, _NUMBERS // per_point)
 
     quantities = []

@@ -131,8 +131,11 @@ class Selection:
         return results
 
     def arrays(self, *names: str) -> list[NDArray[Any]]:
-        """The values of stored arrays that have no further axes."""
-        return self.read(*map(self.store.stored, names))
+        """The values of stored arrays. Of an array with further axes, it takes the first entry at each point."""
+        quantities = [self.store.stored(name) for name in names]
+        first = {axis: range(1) for quantity in quantities for axis in quantity.axes}
+        shape = [self.length(axis) for axis in self.store.axes]
+        return [each.reshape(shape) for each in replace(self, picks={**self.picks, **first}).read(*quantities)]
 
     def block(self) -> Block:
         """All the selected points as one block."""

@@ -1,5 +1,6 @@
 """A store, a fit or a Dataset, opened for queries: its axes, and its quantities by name."""
 
+import inspect
 import re
 import sys
 import warnings
@@ -28,7 +29,10 @@ _OVERVIEW_COLUMN = 27
 
 def tell(message: str) -> None:
     """Warns about an answer. The command line prints the warning to standard error."""
-    warnings.warn(message, StoreWarning, stacklevel=3)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("metasweep."):  # name the caller's own line
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StoreWarning, stacklevel=level)
 
 
 def open_reader(store: ResultsLike) -> StoreReader | DatasetReader:

@@ -133,9 +133,6 @@ class LocalFolder(Folder):
         if hasattr(self, "_lock"):
             self._lock.release()
 
-    def for_zarr(self) -> Any:
-        return self.path
-
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:
     """The folder at a path or an s3:// URL. It need not exist yet."""

@@ -140,11 +140,6 @@ class S3Folder(Folder):
             self._lease.release()
             self._lease = None
 
-    def for_zarr(self) -> Any:
-        from zarr.storage import FsspecStore
-
-        return FsspecStore.from_url(self.location, storage_options=_OPTIONS, read_only=True)
-
     def _list(self, key: str, **arguments: Any) -> Iterator[dict[str, Any]]:
         arguments |= {"Bucket": self._bucket, "Prefix": self._prefix + (f"{key}/" if key else "")}
         while True:

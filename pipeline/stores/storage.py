@@ -83,10 +83,6 @@ class Folder(ABC):
     @abstractmethod
     def unlock(self) -> None: ...
 
-    def for_zarr(self) -> Any:
-        """A checked zarr store. New code uses `StoreReader`."""
-        raise NotImplementedError
-
 
 class NewFile(ABC):
     """A context manager. The file takes its name when the block ends without an error."""

@@ -93,6 +93,18 @@ def test_power_from_a_lossy_medium_comes_with_a_warning(swept):
         close(values(store, "transmittance")[1], tmm.coh_tmm("s", [n, 1], [np.inf, np.inf], 0, 1)["T"])
 
 
+@pytest.mark.parametrize("back", ['eps = "2.25+0.01j"', 'eps = "-3+0.2j"', 'eps = "2+0.3j", mu = "1.5-0.1j"'])
+def test_power_keeps_its_sign_in_a_half_space_with_gain(swept, back):
+    """A bare interface absorbs nothing, whichever way the power flows."""
+    store = swept(sheet("", "theta = [0, 40, 80]", f"back = {{ {back} }}"))
+    with pytest.warns(UserWarning, match="the back medium has gain"):
+        assert (values(store, "transmittance") < 0).any()
+        for pol in ("TM", "TE", "RCP"):
+            close(values(store, f"absorptance_{pol}"), 0, 1e-10)
+        close(values(store, "mueller_T_11", theta=0), values(store, "transmittance", theta=0))
+        close(values(store, "T_RCP_RCP_power", theta=0), values(store, "transmittance", theta=0))
+
+
 def test_a_matched_resistive_sheet_absorbs_half(swept):
     store = swept(sheet('ee_xx = "-2j"\nee_yy = "-2j"'))
     close([values(store, name) for name in ("absorptance", "transmittance_RCP", "reflectance_TE")], [0.5, 0.25, 0.25])
@@ -210,6 +222,9 @@ def test_a_fit_gives_components_in_metres_or_normalized_and_its_flags(resonant):
     clean = {"frequency": (8e9, 10e9)}
     close(values(store, "K0_EE_XX_im", **clean), (2 * np.pi * band / 299_792_458 * ee_xx).imag[:6], 1e-8)
     close(values(store, "chi", component="ee_zz", **clean), 6e-4, 1e-10)
+    assert (
+        np.isnan(values(store, "mm_xx_phase", **clean)).all() and (values(store, "ee_zz_phase", **clean) < 1e-6).all()
+    )
     assert values(store, "identifiable").tolist() == [True] * 8 + [False] * 3
     with pytest.raises(InputError, match=r"holds a fit, so sweep it with `\[sheet\] from`"):
         query(store, "reflectance")

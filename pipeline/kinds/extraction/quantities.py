@@ -8,25 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ....solver.arrays import Flags
 from ....solver.components import COMPONENTS
+from ....solver.fitting.flags import FLAGS
 from ....solver.media import wavenumber
 from ....solver.observables import ROUNDING_NOISE
 from ...jobs.laws import Surroundings
 from ...stores.reader import ArrayReader
 from ..quantity import Block, Catalog, Quantity, SelectedPoints
 
-FLAGS = {
-    "converged": (False, "not converged"),
-    "identifiable": (False, "not identifiable"),
-    "ambiguous": (True, "ambiguous"),
-    "passive": (False, "not passive"),
-}
-
 
 class FitCatalog(Catalog):
     noun = "fit"
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {"component": COMPONENTS}
-    flags = FLAGS
 
     def spell(self, name: str, media: Surroundings) -> str:
         return re.sub(r"^chi_(?=[em]{2}_)", "", super().spell(name, media))
@@ -38,7 +32,7 @@ class FitCatalog(Catalog):
 
     def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
         if any(quantity.axes or quantity.name.lower() in self.derived for quantity in quantities):
-            yield from self._flagged(points)
+            yield from self._flag_warning(points)
         if any(quantity.name.lower() in self.derived or "component" in quantity.axes for quantity in quantities):
             yield from _not_the_model(points)
 
@@ -54,12 +48,22 @@ class FitCatalog(Catalog):
     def tabulated(self, reader: ArrayReader) -> list[str]:
         return [name + ending for name in reader.attributes["unknowns"] for ending in ("", "_std")]
 
-    def _flagged(self, points: SelectedPoints) -> Iterator[str]:
-        names = [name for name in self.flags if name in points.reader]
+    def flagged(self, points: SelectedPoints) -> dict[str, Flags]:
+        """A frequency or a cell that has no samples is marked as that, and not by its flags."""
+        empty = np.zeros((), bool)
+        if "residual" in points.reader and "sample_theta" in points.reader:
+            empty = np.isnan(points.arrays("residual")[0])
+            empty &= np.isnan(points.arrays("sample_theta")[0]) if empty.any() else False
+        flags = [flag for flag in FLAGS if flag.name in points.reader]
+        values = points.arrays(*(flag.name for flag in flags))
+        faults = {flag.fault: (each == flag.bad) & ~empty for flag, each in zip(flags, values, strict=True)}
+        return faults | {"without data": empty} if empty.ndim else faults
+
+    def _flag_warning(self, points: SelectedPoints) -> Iterator[str]:
         found, total = [], 1
-        for name, values in zip(names, points.arrays(*names), strict=True):
-            (bad, words), total = self.flags[name], values.size
-            if count := int((values == bad).sum()):
+        for words, where in self.flagged(points).items():
+            total = where.size
+            if count := int(where.sum()):
                 found.append(f"{words} at {count:,}" if total > 1 else words)
         if found:
             scope = f"of the {total:,} points asked for," if total > 1 else "at this point"
