@@ -15,7 +15,7 @@ class Service:
         self.results = self.jobs / "results"
         self.places = Places.of(self.jobs, results)
         self.said = []
-        self.standings = {}
+        self.outcomes = {}
 
     def write(self, files):
         for name, text in files.items():
@@ -33,5 +33,5 @@ class Service:
 
         visit = Round(self.places, 0, runner, self.said.append)
         visit.run()
-        self.standings = visit.standings
+        self.outcomes = visit.outcomes
         return visit.tried

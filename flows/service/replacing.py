@@ -10,7 +10,7 @@ from pathlib import Path
 from ...pipeline.core.errors import InputError
 from ...pipeline.execution.run import half_made
 from ...pipeline.jobs.job import Job
-from ...pipeline.jobs.stored_job import as_stored
+from ...pipeline.jobs.stored_job import as_stored, outdated_warnings
 from ...pipeline.stores.attributes import read_root
 from ...pipeline.stores.folder import LOCK, Folder, open_folder
 
@@ -26,7 +26,7 @@ def aim(job: Job) -> Job:
     roots = filter(None, map(read_root, (open_folder(store), following)))
     matches = (as_stored(job, root["attributes"]) for root in roots)
     # Results that an earlier release got wrong are computed again, like those of a changed job.
-    job = next((same for same in matches if same and not same.file.uncorrected), job)
+    job = next((same for same in matches if same and not outdated_warnings(same)), job)
     now, begun = fingerprint_at(store), fingerprint_at(following.location)
     if now == job.fingerprint or begun != job.fingerprint:
         _discard(following)  # it belongs to an earlier version of the job

@@ -30,8 +30,11 @@ class Axis:
             taken = np.array(self.values[part])
         else:
             start, stop = self.values
-            index = np.arange(*part.indices(self.length))
-            taken = np.where(index == self.length - 1, stop, start + index * ((stop - start) / (self.length - 1)))
+            indices = range(*part.indices(self.length))
+            steps = np.arange(indices.start, indices.stop, indices.step, dtype=float)
+            taken = start + steps * ((stop - start) / (self.length - 1))
+            if self.length - 1 in indices:
+                taken[indices.index(self.length - 1)] = stop
         return C0 / taken if self.from_wavelength else taken
 
     def at(self, index: int) -> Any:

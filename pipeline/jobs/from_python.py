@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.axes import Axis
 from ..stores.attributes import read_attributes
 from ..stores.folder import Folder
 from .document import Place
+
+LONG_LIST = 10_000  # values; to write out a longer list as text would take longer than to solve it
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _DEEPEST = 40  # far more than any job needs; it stops at a dict that contains itself
@@ -60,7 +63,7 @@ def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], di
             if np.ma.is_masked(value):
                 root.at(keys).fail("has masked values; remove them")
             if array.dtype.kind in "iuf":
-                return _python_numbers(array)
+                return _as_range(array) or _python_numbers(array)
             if array.dtype.kind in "bcUT" or (array.dtype.kind == "O" and array.ndim):
                 return convert(_python_numbers(array), keys)
         raise TypeError(
@@ -79,6 +82,15 @@ def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], di
         return converted
 
     return convert_table(job, ()), fits
+
+
+def _as_range(array: Any) -> dict[str, Any] | None:
+    """A long array from `np.linspace` as the range that gives exactly the same values, which is much quicker to use."""
+    if array.ndim != 1 or array.size <= LONG_LIST or not np.isfinite(array[[0, -1]]).all() or array[0] == array[1]:
+        return None
+    start, stop = float(array[0]), float(array[-1])
+    is_even = np.array_equal(Axis("", "", (start, stop), array.size).take(slice(None)), array)
+    return {"start": start, "stop": stop, "num": array.size} if is_even else None
 
 
 def _python_numbers(array: Any) -> Any:

@@ -39,6 +39,7 @@ class Job(ABC):
         self.inputs: list[Path] = []  # the files that it reads, besides the job file
         self.warnings: list[str] = []
         # What metasweep 0.1.0 got wrong in this very job, each as a clause. Pass them to `JobFile.fingerprint` too.
+        # An empty clause means that its store was laid out differently, but its numbers were right.
         self.corrections: list[str] = []
 
     @abstractmethod

@@ -64,10 +64,11 @@ def as_stored(job: Job, attributes: dict[str, Any]) -> Job | None:
 
 def outdated_warnings(job: Job) -> list[str]:
     """A warning if the job is set to match a store whose results are known to be wrong."""
-    if not job.file.uncorrected:
+    faults = list(filter(None, job.corrections))
+    if not (job.file.uncorrected and faults):
         return []
     return [
-        f"The results in {job.file.store} are wrong. An earlier release made them, and {', and '.join(job.corrections)}"
+        f"The results in {job.file.store} are wrong. An earlier release made them, and {', and '.join(faults)}"
         ". Run the job with --overwrite to correct them."
     ]
 

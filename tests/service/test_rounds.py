@@ -60,7 +60,7 @@ def test_only_new_changed_and_lost_jobs_run(service):
 def test_a_sweep_follows_its_fit(service):
     service.write({"angles.toml": sweep_from(), "fit.toml": fit_job()})
     assert service.round() == ["fit.toml"] and service.round() == []
-    assert [standing.state for standing in service.standings.values()] == ["waiting", "failed"]
+    assert [outcome.state for outcome in service.outcomes.values()] == ["waiting", "failed"]
     for value in (2 - 0.1j, 3 - 1j):
         service.write({"samples.csv": sample_table(value)})
         assert service.round() == ["fit.toml", "angles.toml"] and service.round() == []
@@ -84,7 +84,7 @@ def test_a_bad_job_fails_alone_and_once(service):
     service.write({"a.toml": small().replace("ee_xx", "ee_xq"), "b.toml": "[sweep", "c.toml": small()})
     service.write({"huge.toml": sweep(frequencies=10**9)})
     assert service.round() == ["a.toml", "b.toml", "c.toml", "huge.toml"]
-    assert [standing.state for standing in service.standings.values()] == ["failed", "failed", "done", "failed"]
+    assert [outcome.state for outcome in service.outcomes.values()] == ["failed", "failed", "done", "failed"]
     assert "ee_xq" in service.said[0] and "ee_xq" in (service.results / ".metasweep" / "jobs.json").read_text()
     assert service.round() == []
     service.write({"a.toml": small(), "c.toml": "[sweep"})
@@ -97,7 +97,7 @@ def test_a_job_refused_for_room_runs_once_there_is_some(service, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(LocalFolder, "free_bytes", lambda _: 1000)
         assert service.round() == ["a.toml"] and service.round() == []
-    assert service.round() == ["a.toml"] and service.standings["a.toml"].state == "done"
+    assert service.round() == ["a.toml"] and service.outcomes["a.toml"].state == "done"
 
 
 def test_the_earlier_result_stays_until_the_new_one_is_whole(service):
@@ -172,7 +172,7 @@ def test_rounds_do_not_overlap(service):
 def test_a_job_writes_only_below_the_results_root(service, tmp_path, monkeypatch, store):
     point_s3_at(free_port(), monkeypatch)
     service.write({"a.toml": small(store=store.format(outside=tmp_path))})
-    assert service.round() == ["a.toml"] and service.standings["a.toml"].state == "failed"
+    assert service.round() == ["a.toml"] and service.outcomes["a.toml"].state == "failed"
     assert "output.store" in service.said[0]
     assert not list(tmp_path.rglob("zarr.json"))
 
@@ -185,7 +185,7 @@ def test_a_link_does_not_lead_out_of_the_results_root(service, tmp_path, link):
     os.symlink(outside, service.jobs / link)  # noqa: PTH211
     service.write({"a.toml": small(store="link/a.zarr")})
     service.round()
-    assert service.standings["a.toml"].state == "failed" and not list(outside.iterdir())
+    assert service.outcomes["a.toml"].state == "failed" and not list(outside.iterdir())
 
 
 def test_a_store_stays_with_the_job_that_made_it(service):

@@ -82,6 +82,14 @@ def test_a_grid_of_many_chunks_is_what_scatter_gives(dtype, tolerance):
         close(result["R"].sel(direction=way, phi=10).values, expected.R, tolerance)
 
 
+def test_long_arrays_keep_their_exact_values():
+    even = np.linspace(8e9, 12e9, 10_007)
+    nudged = np.where(np.arange(even.size) == 5000, np.nextafter(even, np.inf), even)
+    for frequency in (even, even[::-1], nudged):
+        result = sweep({"sweep": {"frequency": frequency}})
+        assert np.array_equal(result["frequency"], frequency) and len(result.attrs["job"]) < 200
+
+
 def test_warnings_are_raised_at_the_callers_line_and_kept():
     with pytest.warns(UserWarning, match="shows gain") as raised:
         result = sweep({"sweep": AT, "sheet": {"chi": {"ee_xx": 1e-3j}}})
@@ -175,6 +183,6 @@ def test_a_job_with_the_most_axes_runs_and_one_more_is_refused():
     summary = run(job)
     for result in (sweep(job), xr.open_zarr(summary.store)):
         close(result["T"].values.ravel(), plain["T"].values.ravel())
-    close(np.ravel(query(summary, "transmittance_TM").to_array()), np.abs(plain["T"].values[..., 0, 0].ravel()) ** 2)
+    close(np.ravel(query(summary, "transmittance_TM")), np.abs(plain["T"].values[..., 0, 0].ravel()) ** 2)
     with pytest.raises(InputError, match=r"layers\[15\].thickness: .* 28 .* without brackets"):
         check(job | {"layers": [*layers, {"thickness": ["1 mm"]}]})

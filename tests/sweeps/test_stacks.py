@@ -10,12 +10,12 @@ from synthetic import complete, normalized_t, samples_of, write_table
 
 from metasweep.pipeline import example
 from metasweep.solver import Medium, Scattering, scatter
-from metasweep.solver.compiled import scatter_compiled
+from metasweep.solver.compiled import scatter_layers
 from metasweep.solver.components import tensor
 from metasweep.solver.incidence import Incidence
 from metasweep.solver.media import wavenumber
 from metasweep.solver.sheet import Sheet
-from metasweep.solver.stack import Slab, StackedSheet, scatter_stack
+from metasweep.solver.stack import Slab
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 directions = st.sampled_from(["forward", "backward"])
@@ -23,8 +23,8 @@ directions = st.sampled_from(["forward", "backward"])
 
 def solve(layers, f, theta, phi, grounded=False, **options):
     light = Incidence(wavenumber(f), np.asarray(theta, float), np.asarray(phi, float), **options)
-    built = [x if isinstance(x, Slab) else StackedSheet([(1, Sheet(x), light.k0)]) for x in layers]
-    return Scattering(*scatter_stack(built, light, grounded, scatter_compiled), light.direction)
+    built = [x if isinstance(x, Slab) else Sheet(x) for x in layers]
+    return Scattering(*scatter_layers(built, light, grounded)[:2], light.direction)
 
 
 @pytest.mark.parametrize("metal", [0, 20e-9, 1e-3])

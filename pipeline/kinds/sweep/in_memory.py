@@ -14,14 +14,12 @@ from ...core.errors import InputError
 from ...core.units import counted, format_bytes
 from ...execution.run import provenance
 from ...jobs.file import JobFile
-from ...jobs.from_python import to_toml
+from ...jobs.from_python import LONG_LIST, to_toml
 from .job import POLARIZATION_AXES, Sweep
 from .structure import Tally
 
 _SURELY_FITS = 100e6  # bytes
 _SHARE_OF_MEMORY = 0.5  # the rest is for the program that uses the result
-# Writing out a longer list, to keep the job's text and fingerprint, would take longer than the solve.
-_LONGEST_LIST = 10_000
 _LONGEST_CACHED = 1000  # values of an axis whose index is kept for the next call
 
 
@@ -45,8 +43,8 @@ def sweep_in_memory(file: JobFile) -> xr.Dataset:
         output.name: xr.Variable(dims + output.extra_dims, array, {"long_name": output.meaning})
         for output, array in zip(outputs, arrays, strict=True)
     }
-    is_long = any(len(axis.values) > _LONGEST_LIST for axis in model.axes)
-    text = file.root.text or to_toml(file.tables, _LONGEST_LIST if is_long else None)
+    is_long = any(len(axis.values) > LONG_LIST for axis in model.axes)
+    text = file.root.text or to_toml(file.tables, LONG_LIST if is_long else None)
     attributes = {
         **provenance(file, text, None),
         **({} if is_long else {"fingerprint": sweep.digest()}),
