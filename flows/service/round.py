@@ -1,7 +1,6 @@
 """One pass over a folder: finds the jobs that must run, runs them in order, and records each outcome."""
 
 import json
-import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +12,7 @@ from ...pipeline.core.errors import InputError, RunError
 from ...pipeline.execution.run import NoRoomError, Run
 from ...pipeline.jobs.file import JobFile, read_job
 from ...pipeline.jobs.job import Job
+from ...pipeline.jobs.kind import kinds
 from ...pipeline.stores.attributes import read_root
 from ...pipeline.stores.credentials import without_credentials
 from ...pipeline.stores.folder import open_folder, write_errors
@@ -91,7 +91,7 @@ class Round:
         return entry
 
     def _makers(self, entries: list[_Entry]) -> dict[str, str]:
-        """Returns the name of the job that writes each store, and points each `from` at the served fit if one exists."""
+        """Returns the job that writes each store, and points each `from` at the served fit if there is one."""
         files = {entry.name: entry.file for entry in entries if entry.file}
         makers: dict[str, str] = {}
         for name in sorted(files, key=lambda name: self.outcomes[name].store != files[name].store):
@@ -116,7 +116,7 @@ class Round:
 
         def rank(entry: _Entry) -> tuple[bool, float]:
             late = any(self.outcomes[name].state == "interrupted" for name in [entry.name, *_fits(entry, makers)])
-            return late, entry.file.kind.run_order if entry.file else math.inf
+            return late, entry.file.kind.run_order if entry.file else max(kind.run_order for kind in kinds())
 
         return sorted(entries, key=rank)
 

@@ -16,11 +16,11 @@ def each_layer(file: JobFile) -> Iterator[tuple[str, LayerSection, Place]]:
     for i, layer in enumerate(file.sections.layers or []):
         place = file.root / "layers" / i
         if layer.name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", layer.name):
-            (place / "name").fail("becomes part of the names of axes, so use only letters, digits and _, and start with a letter")
+            (place / "name").fail("is used in the names of axes; use letters, digits and _, and start with a letter")
         given = layer.model_fields_set - {"name"}
         forms = ({"thickness", *MediumSection.model_fields}, set(SheetSection.model_fields), {"unknown"})
         if not any(given <= form for form in forms):
-            place.fail("a layer is one sheet or one spacer; give the sheet's keys and the spacer's keys in separate [[layers]]")
+            place.fail("a layer is one sheet or one spacer, and this has keys of both; split it into two layers")
         if layer.thickness is None and layer.chi is None and layer.source is None and not layer.unknown:
             place.fail("needs thickness if it is a spacer, and chi or from if it is a sheet")
         yield layer.name or f"layer{i + 1}", layer, place
