@@ -67,6 +67,13 @@ def test_one_polarization_is_enough(tmp_path, mode, theta):
     assert not doubts(path, theta=theta, back_eps=4)
 
 
+def test_the_first_comments_of_a_large_file_are_enough(tmp_path, monkeypatch):
+    path = with_hfss_comments(tmp_path, *waves(1, 2.2, 40), 40)
+    for size in range(2000, 2900, 100):
+        monkeypatch.setattr("metasweep.pipeline.data.readers.touchstone._COMMENTS_READ", size)
+        assert "imply back = { eps = 2.2 }" in doubts(path)
+
+
 def test_a_lossy_medium(tmp_path):
     kz, impedances = waves(1, 4.3 - 0.4j, 30)
     assert 'back = { eps = "4.3-0.4j" }' in doubts(with_hfss_comments(tmp_path, kz, impedances, 30), back_eps=4.3)

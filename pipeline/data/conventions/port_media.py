@@ -119,10 +119,17 @@ def _sides(
     """The file's statements about each side, without dummy values and evanescent waves."""
     traces: dict[Port, Trace] = {}
     for out, into, trace in entries:
-        has_values = len(trace.value) and (trace.impedance is not None or trace.gamma is not None)
+        stated = trace.gamma if trace.impedance is None else trace.impedance
         is_usable = out.polarization in ("TM", "TE") and not (media.grounded and out.side == "back")
-        if has_values and is_usable and (out.side == into.side or options.theta_medium != "lit"):
-            traces.setdefault(out, trace[np.arange(0, len(trace.value), 1 + len(trace.value) // _MOST_POINTS)])
+        if (
+            stated is None
+            or out in traces
+            or not is_usable
+            or (options.theta_medium == "lit" and out.side != into.side)
+        ):
+            continue
+        if len(known := np.flatnonzero(np.isfinite(stated))):
+            traces[out] = trace[known[:: 1 + len(known) // _MOST_POINTS]]
     # A waveguide's impedance has several definitions, and the file doesn't say which one it uses.
     real_ports = set() if options.cutoff else set(_ports_with_real_impedances(traces, export))
     sides = {}

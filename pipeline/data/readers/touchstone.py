@@ -24,6 +24,7 @@ from .port_data import PortData, check_normalization, network_export
 from .reader import DataInput, Reader
 
 PORT_LIMIT = 200
+_COMMENTS_READ = 1_000_000  # characters of data in which the comments on ports are parsed
 
 _OPTION = r"(?:[kmgt]?hz|[syzgh]|ri|ma|db|r(?:[ \t;]+[\d.,]+(?:e[+-]?\d+)?)+)\b"
 _OPTION_LINE = re.compile(rf'^[ \t"]*#[ \t;]*(?:{_OPTION}[ \t;,"]*){{2,5}}(?:!.*)?$', re.I | re.M)
@@ -242,19 +243,24 @@ def _port_comments(body: Excerpt, label: str, frequencies: int, ports: int) -> C
     """HFSS's comments "! Gamma" or "! Port Impedance" after each record, as (frequency, port). None if any is missing.
 
     The values may run on over further comment lines. Terminal data give a matrix, of which the diagonal is taken.
+    In a large file only the first ones are read, and the others are NaN.
     """
     pattern = re.compile(rf"![ \t]*{label}[ \t!]*((?:[-+.,;\de \t]*\n[ \t]*!(?=[ \t]*[-+.\d]))*[-+.,;\de \t]*)", re.I)
-    if not pattern.search(body.text, body.start, body.start + 2_000_000):
+    stop = body.start + _COMMENTS_READ
+    found = pattern.findall(body.text, body.start, stop)
+    if stop < len(body.text):
+        found = found[:-1]  # the last one may be cut short
+    if not found or len(found) > frequencies or (stop >= len(body.text) and len(found) < frequencies):
         return None
-    found = pattern.findall(body.text, body.start)
     try:
         numbers = np.array(" ".join(found).replace("!", " ").replace(";", " ").replace(",", ".").split(), float)
     except ValueError:
         return None
-    if len(found) != frequencies or len(numbers) not in (2 * frequencies * ports, 2 * frequencies * ports**2):
+    if len(numbers) not in (2 * len(found) * ports, 2 * len(found) * ports**2):
         return None
-    values = numbers.view(complex).reshape(frequencies, -1)
-    return values if values.shape[1] == ports else values[:, :: ports + 1]
+    listed, values = numbers.view(complex).reshape(len(found), -1), np.full((frequencies, ports), np.nan, complex)
+    values[: len(found)] = listed if listed.shape[1] == ports else listed[:, :: ports + 1]
+    return values
 
 
 READER = Reader(_recognizes, _read)
