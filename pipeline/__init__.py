@@ -7,6 +7,8 @@ from . import kinds  # noqa: F401 (importing it registers them)
 from .core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .api.fit_result import Fit
+    from .api.fits import fit, open_fit
     from .api.jobs import check, run, sweep
     from .data.convert import read_samples
     from .examples import example
@@ -21,12 +23,15 @@ if TYPE_CHECKING:
     from .stores.reading import open_store
 
 __all__ = [
+    "Fit",
     "InputError",
     "RunError",
     "check",
     "example",
     "export",
+    "fit",
     "info",
+    "open_fit",
     "open_store",
     "plot",
     "poles",
@@ -41,10 +46,13 @@ __all__ = [
 
 # Imported on first use, so that `metasweep --help` needs none of the heavy libraries.
 _HOMES = {
+    "Fit": ".api.fit_result",
     "check": ".api.jobs",
     "example": ".examples",
     "export": ".results.export",
+    "fit": ".api.fits",
     "info": ".results.info",
+    "open_fit": ".api.fits",
     "open_store": ".stores.reading",
     "plot": ".pictures.plot",
     "poles": ".results.poles",

@@ -17,6 +17,7 @@ from .trust import Noise, Twins, spectrum
 MOST_SOLUTIONS = 16
 _STARTS = 128  # in a round
 _POOR_FIT = 0.05  # an RMS misfit at which even a complete set of samples may have another minimum
+_FURTHER_STEPS, _SETTLED = 40, 1e-4  # T and R have settled if so many steps change them by less than this, RMS
 _AS_LIKELY = 4.6  # a rise in Σ|misfit|²/variance: the other sheet is at least a hundredth as likely
 
 
@@ -70,6 +71,17 @@ class Problem:
 
     def polish(self, starts: Complex) -> Minima:
         return descend(self.misfit, starts, damping=1e-9)
+
+    def has_settled(self, values: Complex) -> bool:
+        """Whether further steps of the descent would leave the predicted samples as they are.
+
+        Some unknowns may barely affect the samples, as when there is only R. They then drift along a flat valley long
+        after T and R have stopped changing, and the descent never meets its own test of convergence.
+        """
+        further = descend(self.misfit, values[None], damping=1e-9, steps=_FURTHER_STEPS).values
+        before, after = (self.design.evaluate(np.stack([values, further[0]])) - self.measured) * self._weights
+        change = np.linalg.norm(after - before)
+        return bool(change < max(0.01 * np.linalg.norm(before), _SETTLED * np.sqrt(self._used.sum())))
 
     def solve(self, start: Complex, enough: bool, rounds: int) -> list[Solution]:
         """Descends from the linear estimate. If that is not `enough`, or fits poorly, adds seeded random starts."""

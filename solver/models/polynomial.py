@@ -163,7 +163,8 @@ class PolynomialTerms:
         problem = Problem(design, samples, used, ridge * effect * self._highest[kept], gain_test)
         minima = problem.polish(np.stack([linear, plain]))
         best = int(minima.cost.argmin())
-        solution = problem.assess(minima.values[best], bool(minima.converged[best]), searched=False)
+        converged = bool(minima.converged[best]) or (checked and problem.has_settled(minima.values[best]))
+        solution = problem.assess(minima.values[best], converged, searched=False)
         coefficients = fitter.basis.coefficients(solution.values, setting.k0)
         return Refinement(replace(solution, values=solution.values[:0]), coefficients, ~kept)
 

@@ -1,7 +1,8 @@
 """An extraction job: its samples, its stages and its summary."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from ...core.axes import Axis
 from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
 from ...data.fit_options import parse_options
-from ...data.sources import read_data
+from ...data.sources import read_data, read_given
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
 from ...jobs.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout
 from ...stores.ledger import Record
+from .given import digest, kept
 from .hold_out import held_out, tangential
 from .layout import extraction_layout
 from .library import disagreements, split_cells
@@ -31,14 +33,16 @@ _TASK_SAMPLES = 50_000  # they travel through the scheduler
 
 
 class ExtractionJob(Job):
-    kind = "extraction"
     threads = 1  # small NumPy calls hold the GIL
 
-    def __init__(self, file: JobFile) -> None:
+    def __init__(self, file: JobFile, given: tuple[Any, Mapping[str, Any]] | None = None) -> None:
+        """`given` holds samples from Python and their keys of [[data]], in place of the job's [[data]]."""
         super().__init__(file)
         section, values = file.sections_as(ExtractionSections).extract, Values.of(file, sweeps=False)
         self.options = options = parse_options(file, section, values)
-        data = read_data(file, options.media, corrected=not file.uncorrected)
+        data = read_given(*given, options.media, file.root / "samples", section.period) if given else kept(file)
+        from_files = data is None
+        self.data = data = data or read_data(file, options.media, corrected=not file.uncorrected)
         samples = data.samples.sorted()
         values.require_band(samples.frequency.min(), samples.frequency.max())
         if options.media.grounded and (samples.direction == 1).any():
@@ -50,15 +54,18 @@ class ExtractionJob(Job):
         self.inputs, self._reports = [*data.files, *values.files], data.reports
         self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
-        self.corrections = [*data.corrections, *values.corrections]
+        self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
             self.warnings.append(
                 "Only some samples have a std; the others are given the median of those at their frequency."
             )
-        # A file's name may give its angles or its cell, so renaming it changes the job.
-        top = file.root.path.parent
-        names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
-        self.fingerprint = file.fingerprint(self.inputs, names, self.corrections)
+        if from_files:
+            # A file's name may give its angles or its cell, so renaming it changes the job.
+            top = file.root.path.parent
+            names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
+            self.fingerprint = file.fingerprint(self.inputs, names, self.corrections)
+        else:
+            self.fingerprint = file.fingerprint(values.files, [digest(samples, data.parameter_units)], self.corrections)
         self._library, self._cells = split_cells(samples, used, data.parameter_units)
         self._frequencies = np.unique(samples.frequency)
         self._samples = f"{int(used.sum()):,} to fit, {int((~used).sum()):,} held out"

@@ -68,6 +68,7 @@ class StoredFit:
         library: The axes of the library's parameters.
         frequency: The frequencies from the first to the last at which any cell has a fit.
         fitted: Whether there is a fit, over the library's axes and all frequencies.
+        faults: For each flag, the number of frequencies at which it is bad, summed over the cells.
         flag_warning: What a sweep must be told of the fit's flags. It is empty if they are all good.
     """
 
@@ -84,7 +85,15 @@ class StoredFit:
         self.fitted = np.isfinite(reader.read("residual"))
         inside = np.flatnonzero(self.fitted.reshape(-1, self.fitted.shape[-1]).any(axis=0))
         self.frequency = self._axis("frequency", slice(inside[0], inside[-1] + 1) if inside.size else slice(None))
-        self.flag_warning = self._flag_warning()
+        # Where a cell has no samples, nothing was fitted, and so nothing failed.
+        sampled = self.fitted | np.isfinite(reader.read("sample_theta")[..., 0])
+        self.faults = {
+            flag.name: int(
+                (reader.read(flag.name) == flag.bad)[sampled if flag.name == "converged" else self.fitted].sum()
+            )
+            for flag in FLAGS
+        }
+        self.flag_warning = self._flag_warning(sampled)
         # A store that names no model holds the arrays of just one, besides the dipolar χ.
         own = [name for name, model in MODELS.items() if all(array in reader for array in model.stored)]
         self._models = reader.array_attributes("model")["codes"] if self._names_models else own[-1:]
@@ -103,20 +112,18 @@ class StoredFit:
         values = self._reader.coordinates(name, part)
         return Axis(name, self._reader.unit(name), tuple(values.tolist()), len(values))
 
-    def _flag_warning(self) -> str:
-        # Where a cell has no samples, nothing was fitted, and so nothing failed.
-        sampled = self.fitted | np.isfinite(self._reader.read("sample_theta")[..., 0])
-        counts = {}
-        for flag in FLAGS:
-            judged = sampled if flag.name == "converged" else self.fitted
-            counts[flag.fault] = int(((self._reader.read(flag.name) == flag.bad) & judged).sum())
-        doubts = [f"{fault} at {count:,} of {sampled.sum():,} frequencies" for fault, count in counts.items() if count]
+    def _flag_warning(self, sampled: Flags) -> str:
+        doubts = [
+            f"{flag.fault} at {count:,} of {sampled.sum():,} frequencies"
+            for flag in FLAGS
+            if (count := self.faults[flag.name])
+        ]
         if not doubts and not self._reader.attributes["warnings"]:
             return ""
         text = f"is flagged: {'; '.join(doubts)}" if doubts else "came with warnings"
         if (sampled & ~self.fitted).any():
             text += ". Where it has no fit, it is interpolated from the neighbouring frequencies"
-        if counts["not identifiable"]:
+        if self.faults["identifiable"]:
             text += ". The components that its data don't determine have arbitrary values"
         where = "Its `warnings` say" if isinstance(self._reader.folder, MemoryFolder) else "`metasweep info` on it says"
         return f"The fit in {self.location} {text}. {where} more."
@@ -234,7 +241,8 @@ def _over_cells(shape: Index, parts: list[NDArray[Any]], own_axes: int) -> NDArr
     return joined
 
 
-def _read_fit(folder: Folder) -> StoredFit:
+def finished_fit(folder: Folder) -> StoreReader:
+    """A reader of a store. It raises InputError unless that is a finished extraction."""
     try:
         reader = StoreReader(folder)
     except InputError as error:
@@ -243,15 +251,17 @@ def _read_fit(folder: Folder) -> StoredFit:
         raise InputError(f"{folder.location} holds a {kind}; name the store of an [extract] job")
     if not reader.attributes["complete"]:
         raise InputError(f"{folder.location} is unfinished; run its job to the end first")
-    return StoredFit(reader)
+    return reader
 
 
-_read_fit_in_memory = lru_cache(maxsize=8)(_read_fit)
+@lru_cache(maxsize=8)
+def _read_fit_in_memory(folder: Folder) -> StoredFit:
+    return StoredFit(finished_fit(folder))
 
 
 def read_fit(folder: Folder) -> StoredFit:
     """Opens and checks a fit. One in memory never changes, so the last few of those are opened only once."""
-    return _read_fit_in_memory(folder) if isinstance(folder, MemoryFolder) else _read_fit(folder)
+    return _read_fit_in_memory(folder) if isinstance(folder, MemoryFolder) else StoredFit(finished_fit(folder))
 
 
 def fitted_sheet(folder: Folder, place: Place, values: Values, prefix: str = "") -> FittedSheet:
