@@ -145,9 +145,9 @@ def scatter(
 
     from .compiled import scatter_compiled
 
-    T, R, balance = scatter_compiled(sheet, light)
+    T, R, poles = scatter_compiled(sheet, light)
     # Checking a large χ first would cost as much as the solve. A χ that is not finite always gives NaN.
-    if balance.poles:
+    if poles:
         _finite("chi", sheet.values)
     return Scattering(T, R, direction)
 

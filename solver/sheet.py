@@ -1,4 +1,4 @@
-"""A sheet, and the 4×4 matrix X(k) through which it acts on the tangential fields f = (E, g)."""
+"""The two kinds of sheet that the back ends solve: a dipolar sheet, and any sheet given by its scattering matrix."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,42 +12,39 @@ from .linear_systems import solve_or_nan
 from .media import cos_sin
 
 
-def monomials(order: int) -> list[tuple[int, int]]:
-    """The powers of (kx, ky) up to a total degree: 1, kx, ky, kx², kx·ky, ky², …"""
-    return [(degree - y, y) for degree in range(order + 1) for y in range(degree + 1)]
-
-
 @dataclass(frozen=True)
 class Sheet:
-    """Susceptibilities in metres.
+    """A dipolar sheet. All its arrays broadcast with each other and with those of the `Incidence`.
 
-    With `order` 0, `values` is χ, (..., 6, 6). With 2 or 4 it is the coefficients of X/k0 over `monomials(order)`,
-    (..., terms, 4, 4). `varying` adds an array to single entries of χ, by flat index, so that a sweep of one
-    component need not hold 36 numbers for each point.
+    Attributes:
+        values: The susceptibilities χ in metres, (..., 6, 6).
+        varying: Arrays to add to single entries of χ, by flat index from 0 to 35. With them, a sweep of one component
+            does not need 36 numbers for each point.
+        rotation: The angle in degrees by which the sheet is rotated about z.
     """
 
     values: Complex
-    order: int = 0
     varying: Mapping[int, Complex] = field(default_factory=dict)
-    rotation: Real | float = 0.0  # about z, in degrees
+    rotation: Real | float = 0.0
 
     def __post_init__(self) -> None:
-        if not self.order and np.shape(self.values)[-2:] != (6, 6):
+        if np.shape(self.values)[-2:] != (6, 6):
             raise ValueError(f"chi must have the shape (..., 6, 6), not {np.shape(self.values)}")
         if any(entry not in range(36) for entry in self.varying):
             raise ValueError(f"the entries of chi are numbered from 0 to 35, not {list(self.varying)}")
 
     @property
     def values_shape(self) -> tuple[int, ...]:
-        """The leading axes of `values`."""
-        return self.values.shape[: -3 if self.order else -2]
+        """The shape of the leading axes of `values`."""
+        return self.values.shape[:-2]
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape that all the sheet's arrays broadcast to."""
         return np.broadcast_shapes(self.values_shape, *map(np.shape, (self.rotation, *self.varying.values())))
 
     def dense(self) -> Complex:
-        """`values` with `varying` added in."""
+        """Return χ with `varying` added to it."""
         if not self.varying:
             return self.values
         chi = np.broadcast_to(self.values, (*self.shape, 6, 6)).copy()
@@ -56,23 +53,18 @@ class Sheet:
         return chi
 
     def at(self, shape: tuple[int, ...], points: tuple[NDArray[Any], ...]) -> "Sheet":
-        """The listed points of the broadcast `shape`, along one axis."""
-        values = np.broadcast_to(self.values, shape + self.values.shape[len(self.values_shape) :])[points]
+        """Broadcast to `shape`, and return the listed points along one axis."""
+        values = np.broadcast_to(self.values, (*shape, 6, 6))[points]
         varying = {entry: np.broadcast_to(extra, shape)[points] for entry, extra in self.varying.items()}
-        return Sheet(values, self.order, varying, np.broadcast_to(self.rotation, shape)[points])
+        return Sheet(values, varying, np.broadcast_to(self.rotation, shape)[points])
 
     def matrix(self, kt: ArrayLike, phi: ArrayLike) -> Complex:
-        """X/k0, (..., 4, 4), on the fields (E_TM, E_TE, g_TM, g_TE)."""
+        """Return X/k0 = Lᵀ·χ·L in metres, (..., 4, 4), on the fields (E_TM, E_TE, g_TM, g_TE). φ is in degrees."""
         cos, sin = cos_sin(np.subtract(phi, self.rotation))
-        if not self.order:
-            acting = acting_fields(kt, cos, sin)
-            # Not `@`: its fused multiply-add leaves a residue where reciprocal terms cancel, and at grazing incidence
-            # any residue decides the result.
-            return np.asarray(np.einsum("...ai,...aj->...ij", acting, self.dense() @ acting))
-        kx, ky = np.multiply(kt, cos), np.multiply(kt, sin)
-        powers = np.stack([kx**x * ky**y for x, y in monomials(self.order)], axis=-1)
-        turn = _to_cartesian(cos, sin)
-        return np.asarray(turn.mT @ (powers[..., None, None] * self.values).sum(axis=-3) @ turn)
+        acting = acting_fields(kt, cos, sin)
+        # With `@`, a fused multiply-add would leave a residue where reciprocal terms cancel. At grazing incidence,
+        # any such residue decides the result.
+        return np.asarray(np.einsum("...ai,...aj->...ij", acting, self.dense() @ acting))
 
 
 @dataclass(frozen=True)
@@ -133,11 +125,6 @@ def _matrix(rows: list[list[ArrayLike]]) -> Real:
 
 
 def acting_fields(kt: ArrayLike, cos: ArrayLike, sin: ArrayLike) -> Real:
-    """L, (..., 6, 4), which takes (E_TM, E_TE, g_TM, g_TE) to (Ex, Ey, Dz/ε0, η0·Hx, η0·Hy, c0·Bz)."""
+    """Return L, (..., 6, 4), which maps (E_TM, E_TE, g_TM, g_TE) to (Ex, Ey, Dz/ε0, η0·Hx, η0·Hy, c0·Bz)."""
     k, c, s = np.asarray(kt), np.asarray(cos), np.asarray(sin)
     return _matrix([[c, -s, 0, 0], [s, c, 0, 0], [0, 0, -k, 0], [0, 0, -s, -c], [0, 0, c, -s], [0, k, 0, 0]])
-
-
-def _to_cartesian(c: Real, s: Real) -> Real:
-    """Takes (E_TM, E_TE, g_TM, g_TE) to (Ex, Ey, gx, gy)."""
-    return _matrix([[c, -s, 0, 0], [s, c, 0, 0], [0, 0, c, -s], [0, 0, s, c]])

@@ -1,10 +1,10 @@
-"""Sheets and isotropic slabs in a row, by cascading scattering matrices.
+"""The NumPy back end for stacks of sheets and isotropic slabs. It cascades their scattering matrices.
 
-Every layer's matrix is referred to waves of unit impedance, as if a film of no thickness lay between the layers.
-A passive layer's matrix is then bounded, however thick, lossy or evanescent the layer, even where its own kz is 0.
+Every layer's matrix is referred to ports of unit impedance, as if a film of zero thickness lay between the layers.
+A passive layer's matrix is then bounded, however thick, lossy or evanescent the layer is, and even where its kz is 0.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,40 +17,34 @@ from .media import Medium, wave_fields
 from .reference import scatter_numpy
 from .sheet import MatrixSheet, Sheet
 
-Solver = Callable[[Sheet, Incidence, bool], tuple[Any, ...]]
-
 
 @dataclass(frozen=True)
 class Slab:
+    """An isotropic layer, with its thickness in metres."""
+
     medium: Medium
     thickness: Real
-
-
-@dataclass(frozen=True)
-class StackedSheet:
-    """A sheet turned about z by `rotation` degrees.
-
-    With several `blend` entries (weight, sheet, k0), its scattering matrix is their weighted sum, which is how a sheet
-    known at a few frequencies is used between them.
-    """
-
-    blend: Iterable[tuple[Any, Sheet, Real]]
-    rotation: Any = 0.0
 
 
 Layer = Slab | Sheet | MatrixSheet
 
 
 class Side(NamedTuple):
-    """A half-space and isotropic slabs, from outside to a plane within. Each is (..., 2) over (TM, TE)."""
+    """The scattering between a half-space and a port of unit impedance, through any slabs that lie between them.
 
-    through: Complex
+    Each coefficient has the shape (..., 2) over (TM, TE).
+    """
+
+    through: Complex  # the transmission, which is the same in both directions
     outer: Complex  # the reflection seen from the half-space
-    inner: Complex  # the reflection seen from within
+    inner: Complex  # the reflection seen from the port
 
 
 def _slab(slab: Slab, light: Incidence) -> tuple[Complex, Complex]:
-    """Its transmission and reflection, the same from both sides."""
+    """Return a slab's transmission and reflection, which are the same from both sides, by Airy's formulas.
+
+    With p = exp(−j·k0·kz·d) and N = 2·(1 + p²) + (Z + 1/Z)·(1 − p²), they are 4p/N and (Z − 1/Z)·(1 − p²)/N.
+    """
     kz = light.kz(slab.medium)
     e, g = wave_fields(slab.medium, kz)
     phase = (-1j * light.k0 * slab.thickness * kz)[..., None]
@@ -60,7 +54,10 @@ def _slab(slab: Slab, light: Incidence) -> tuple[Complex, Complex]:
 
 
 def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], grounded: bool) -> tuple[Side, Side]:
-    """What lies toward the lit half-space and toward the far one. The slabs are listed front to back."""
+    """Return the lit side and the far side of a plane that has the slabs `before` and `after` it, front to back.
+
+    Each side starts from Fresnel's formulas for its half-space, and adds its slabs by the Redheffer star product.
+    """
     front_kz, back_kz = light.outer_kz(grounded)
     found: list[Side] = []
     for medium, kz, slabs in ((light.front, front_kz, before), (light.back, back_kz, after[::-1])):
@@ -77,7 +74,7 @@ def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], groun
     return lit, far
 
 
-# 2×2 matrices as tuples of arrays in row order: NumPy is slow on many small trailing axes.
+# 2×2 matrices are tuples of arrays in row order, because NumPy is slow on many small trailing axes.
 Matrix = tuple[Any, Any, Any, Any]
 
 
@@ -114,19 +111,17 @@ def _add_layer(T: Matrix, R: Matrix, t: Matrix, r: Matrix, t_return: Matrix, r_r
     return _times(T, entering), (r[0] + echo[0], r[1] + echo[1], r[2] + echo[2], r[3] + echo[3])
 
 
-def _sheet(layer: Sheet | MatrixSheet | StackedSheet, light: Incidence, solver: Solver) -> list[Matrix]:
-    """T and R along the light, then against it."""
+def _matrices(layer: Layer, light: Incidence) -> list[Matrix]:
+    """Return a layer's t, r, t_return and r_return."""
+    if isinstance(layer, Slab):
+        return [*map(_diagonal, _slab(layer, light))] * 2
     if isinstance(layer, MatrixSheet):
-        return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in layer.blocks(light.sign)]
-    if isinstance(layer, Sheet):
-        layer = StackedSheet([(1.0, layer, light.k0)])
-    total: list[Any] = [0.0] * 4
-    for weight, sheet, k0 in layer.blend:
-        inside = Incidence(k0, light.kt, light.phi - layer.rotation, is_kt=True)
-        both = [solver(sheet, replace(inside, direction=way), True)[:2] for way in DIRECTIONS[:: light.sign]]
-        scale = np.asarray(weight)[..., None, None]
-        total = [before + scale * more for before, more in zip(total, (*both[0], *both[1]), strict=True)]
-    return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in total]
+        blocks = list(layer.blocks(light.sign))
+    else:
+        inside = Incidence(light.k0, light.kt, light.phi, is_kt=True)
+        both_ways = [replace(inside, direction=direction) for direction in DIRECTIONS[:: light.sign]]
+        blocks = [block for way in both_ways for block in scatter_numpy(layer, way, matched=True)]
+    return [(m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]) for m in blocks]
 
 
 def over_ground(light: Incidence) -> Incidence:
@@ -136,10 +131,11 @@ def over_ground(light: Incidence) -> Incidence:
     return replace(light, back=light.front)
 
 
-def scatter_stack(
-    layers: Sequence[Layer | StackedSheet], light: Incidence, grounded: bool = False, solver: Solver = scatter_numpy
-) -> tuple[Complex, Complex]:
-    """T and R of layers listed front to back, referred to the outer faces. `solver` is either back end."""
+def scatter_stack(layers: Sequence[Layer], light: Incidence, grounded: bool = False) -> tuple[Complex, Complex]:
+    """Return T and R, each (..., 2, 2), of layers listed from front to back. They refer to the stack's outer faces.
+
+    If `grounded`, a perfect conductor replaces the back half-space. `compiled.scatter_layers` gives the same, faster.
+    """
     if grounded:
         light = over_ground(light)
     sheets = [i for i, layer in enumerate(layers) if not isinstance(layer, Slab)]
@@ -149,12 +145,9 @@ def scatter_stack(
         lit, far = sides(light, before, after, grounded)
         T, R = _diagonal(far.through), _diagonal(far.inner)
         for layer in layers[first:last][:: -light.sign]:
-            matrices = (
-                [*map(_diagonal, _slab(layer, light))] * 2 if isinstance(layer, Slab) else _sheet(layer, light, solver)
-            )
-            T, R = _add_layer(T, R, *matrices)
+            T, R = _add_layer(T, R, *_matrices(layer, light))
         T, R = _add_layer(T, R, *map(_diagonal, (lit.through, lit.outer, lit.through, lit.inner)))
-        both = np.stack(np.broadcast_arrays(*T, *R), axis=-1)
+        both = np.stack(np.broadcast_arrays(*T, *R, *light.arrays)[:8], axis=-1)
         both[~(np.abs(both).max(axis=-1) < POLE)] = complex(np.nan, np.nan)
     both = both.reshape(*both.shape[:-1], 2, 2, 2)
     return both[..., 0, :, :], both[..., 1, :, :]

@@ -36,7 +36,7 @@ def scatter_layers(
     """
     if grounded:
         light = over_ground(light)
-    elif len(layers) == 1 and isinstance(layers[0], Sheet) and not layers[0].order:
+    elif len(layers) == 1 and isinstance(layers[0], Sheet):
         return _scatter_dipolar(layers[0], light, matched=False, weigh=True, out=out)
 
     operands, rows = [_operand(array) for array in light.arrays], []
@@ -56,19 +56,10 @@ def scatter_layers(
     return T, R, Balance(*found)
 
 
-def scatter_compiled(
-    sheet: Sheet, light: Incidence, matched: bool = False, out: Output | None = None
-) -> tuple[Complex, Complex, Balance]:
-    """Return T and R of one dipolar sheet as `scatter_numpy` does, and the number of poles.
-
-    The largest gain is computed only if `out` is given, because `scatter` does not need it.
-    """
-    if sheet.order:
-        matrix = MatrixSheet.from_dipolar(sheet, light.k0, light.kt, light.phi)
-        if matched:
-            return matrix.blocks(light.sign)[0], matrix.blocks(light.sign)[1], Balance(0, 0.0, 0)
-        return scatter_layers([matrix], light, out=out)
-    return _scatter_dipolar(sheet, light, matched, weigh=out is not None, out=out)
+def scatter_compiled(sheet: Sheet, light: Incidence) -> tuple[Complex, Complex, int]:
+    """Return T and R of one dipolar sheet, and the number of poles. It saves time by not computing the gain."""
+    T, R, found = _scatter_dipolar(sheet, light, matched=False, weigh=False, out=None)
+    return T, R, found.poles
 
 
 class _Operand(NamedTuple):
@@ -108,8 +99,6 @@ def _locate(operands: list[_Operand], shape: tuple[int, ...]) -> tuple[Indices, 
 
 def _blocks(sheet: Sheet | MatrixSheet, light: Incidence) -> NDArray[Any]:
     """Return a sheet's matrix as (..., side out, polarization out, side in, polarization in), if possible as a view."""
-    if isinstance(sheet, Sheet) and sheet.order:
-        sheet = MatrixSheet.from_dipolar(sheet, light.k0, light.kt, light.phi)
     if isinstance(sheet, MatrixSheet):
         values = np.asarray(sheet.values, complex)
         if any(stride % 16 for stride in values.strides):

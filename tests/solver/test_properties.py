@@ -1,5 +1,7 @@
 """Laws that hold for every sheet."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from exact import scatter_exactly
@@ -9,11 +11,11 @@ from hypothesis.extra.numpy import mutually_broadcastable_shapes
 from support import FREQUENCY, K0, close, random_complex, reciprocal_part
 
 from metasweep.solver import Medium, scatter
-from metasweep.solver.compiled import scatter_compiled
+from metasweep.solver.compiled import scatter_layers
 from metasweep.solver.incidence import Incidence
 from metasweep.solver.power import balance
 from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import Sheet, monomials
+from metasweep.solver.sheet import Sheet
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 directions = st.sampled_from(["forward", "backward"])
@@ -115,19 +117,14 @@ def test_rows_longer_than_a_tile(long_axis):
     agree(random_complex(rng, *chi, 6, 6) / K0, FREQUENCY * rng.uniform(0.5, 2, frequency), *angles)
 
 
-@given(seeds, media, directions, st.sampled_from([0, 2, 4]), st.booleans())
-def test_polynomial_and_varying_sheets_and_their_power_balance(rng, back, direction, order, matched):
-    if order:
-        sheet = Sheet(random_complex(rng, 3, 1, len(monomials(order)), 4, 4) / K0, order)
-    else:
-        varying = {7: random_complex(rng, 3, 1) / K0, 17: random_complex(rng, 30) / K0}
-        sheet = Sheet(random_complex(rng, 6, 6) / K0, varying=varying)
+@given(seeds, media, directions)
+def test_varying_and_rotated_sheets_and_their_power_balance(rng, back, direction):
+    varying = {7: random_complex(rng, 3, 1) / K0, 17: random_complex(rng, 30) / K0}
+    sheet = Sheet(random_complex(rng, 6, 6) / K0, varying, rng.uniform(0, 360, 30))
     light = Incidence(
         np.array(K0), rng.uniform(-0.9, 0.9, 30), rng.uniform(0, 360, (3, 1)), Medium(), back, direction, True
     )
-    T, R, found = scatter_compiled(sheet, light, matched, out=tuple(np.empty((2, 3, 30, 2, 2), complex)))
-    plain = scatter_numpy(sheet, light, matched)
-    close(T, plain[0], 1e-9)
-    close(R, plain[1], 1e-9)
-    if not matched:
-        assert found.gain == pytest.approx(balance(*plain, light).gain)
+    T, R, found = scatter_layers([sheet], light)
+    plain = scatter_numpy(Sheet(sheet.dense()), replace(light, phi=light.phi - sheet.rotation))
+    close([T, R], plain, 1e-9)
+    assert found.gain == pytest.approx(balance(*plain, light).gain)
