@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...solver import Medium
+from ...solver.arrays import Real
 from ...solver.components import COMPONENTS
 from ...solver.fitting.design import Setting
 from ...solver.fitting.model_fitter import FitSetup, ModelFitter
@@ -22,6 +24,7 @@ from ..jobs.layers import each_layer, parse_spacer
 from ..jobs.media import parse_media
 from ..jobs.schema import ExtractSection
 from ..jobs.values import Values, metres_per_value
+from .options import parse_period
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class FitOptions:
     model: str = "dipolar"
     components: tuple[str, ...] | None = None
     fixed: Mapping[str, complex] = field(default_factory=dict)
+    period: tuple[float, float] | None = None
 
     def setting(self, frequency: float) -> Setting:
         return setting_at(self.media, frequency)
@@ -43,23 +47,26 @@ class FitOptions:
     def fitter(self, frequencies: int = 1) -> ModelFitter:
         """A new fitter of the model, for a band of so many frequencies."""
         setting = partial(setting_at, self.media)
-        setup = FitSetup(self.unknowns, self.symmetry, self.reciprocal, setting, self.spatial_order)
+        setup = FitSetup(self.unknowns, self.symmetry, self.reciprocal, setting, self.spatial_order, self.period)
         return FITTERS[self.model](setup, frequencies)
 
 
-def setting_at(media: Surroundings, frequency: float) -> Setting:
-    """The media and the known layers as numbers, at a frequency in Hz."""
+def setting_at(media: Surroundings, frequency: float | Real) -> Setting:
+    """The media and the known layers at a frequency in Hz. For an array of frequencies, their values are arrays."""
     point = {"frequency": np.asarray(frequency)}
 
+    def shaped(values: Any) -> Any:
+        return np.broadcast_to(values, np.shape(frequency)) if isinstance(frequency, np.ndarray) else values.item()
+
     def medium(material: Material) -> Medium:
-        return Medium(complex(material.eps.at(point)), complex(material.mu.at(point)))
+        return Medium(shaped(material.eps.at(point)), shaped(material.mu.at(point)))
 
     def slabs(spacers: tuple[Spacer, ...]) -> tuple[Slab, ...]:
         return tuple(Slab(medium(spacer.material), spacer.thickness.at(point).real) for spacer in spacers)
 
     m = media
     return Setting(
-        float(wavenumber(frequency)), medium(m.front), medium(m.back), slabs(m.before), slabs(m.after), m.grounded
+        shaped(wavenumber(frequency)), medium(m.front), medium(m.back), slabs(m.before), slabs(m.after), m.grounded
     )
 
 
@@ -84,8 +91,11 @@ def parse_options(file: JobFile, section: ExtractSection, values: Values) -> Fit
 
     model, order = _model(section, place)
     media = _surroundings(file, values)
+    tables = [(place, section.period)]
+    tables += [(file.root / "data" / i, table.get("period")) for i, table in enumerate(file.tables.get("data", ()))]
+    period = next((parse_period(written, at / "period") for at, written in tables if written is not None), None)
     listed_components = None if components is None else tuple(components)
-    return FitOptions(unknowns, symmetry, section.reciprocal, order, media, model, listed_components, fixed)
+    return FitOptions(unknowns, symmetry, section.reciprocal, order, media, model, listed_components, fixed, period)
 
 
 def _model(section: ExtractSection, place: Place) -> tuple[str, int | str]:
@@ -95,9 +105,10 @@ def _model(section: ExtractSection, place: Place) -> tuple[str, int | str]:
     if section.model is None:
         return "polynomial" if order else "dipolar", order
     model = choice(section.model, tuple(FITTERS), place / "model", "model")
-    if "polynomial" not in FITTERS[model].models:
+    if model != "polynomial":
         if order:
             (place / "spatial_order").fail(f'is for model = "polynomial", not "{model}"; remove one of the two keys')
+        order = "auto" if "polynomial" in FITTERS[model].models else 0
     elif not order:
         if "spatial_order" in section.model_fields_set:
             (place / "spatial_order").fail('0 is the dipolar sheet; give 2, 4 or "auto", or set model = "dipolar"')

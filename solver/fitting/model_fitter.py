@@ -28,13 +28,17 @@ Arrays = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class FitSetup:
-    """What is known of a cell before it is fitted. `setting` gives its surroundings at a frequency in Hz."""
+    """What is known of a cell before it is fitted.
+
+    `setting` gives its surroundings at a frequency in Hz, or as arrays at an array of frequencies.
+    """
 
     unknowns: Unknowns
     symmetry: tuple[str, ...]
     reciprocal: bool
-    setting: Callable[[float], Setting]
+    setting: Callable[[float | Real], Setting]
     spatial_order: int | str = 0  # the key of [extract]; only the polynomial model reads it
+    period: tuple[float, float] | None = None  # of the lattice along x and y, in metres
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Complex, Real
+from ..arrays import Complex, Indices, Real
 from ..fitting.band import dipolar_fit
 from ..fitting.branch import bounded, unbounded
 from ..fitting.model_fitter import Arrays, FitSetup, FrequencyFit, ModelFit, ModelFitter
 from ..media import wavenumber
 from ..samples import Band
-from ..sheet import Sheet
+from ..sheet import MatrixSheet, Sheet
 from .interface import SheetModel, Unsupported, Use
 
 _DIPOLAR_CELL = 0.005  # an RMS misfit below which the cell is taken to be dipolar at the angles not sampled too
+_EXACT = 1e-6
 _PLANES = 3  # X is quadratic in kx and ky, so three planes of incidence determine it
 
 
@@ -41,8 +42,18 @@ class DipolarModel(SheetModel):
         good = np.flatnonzero(self._fitted)[~self.nodes.outlier]
         misfit = np.sqrt(np.mean(arrays["residual"][good] ** 2))
         self._knows_all_angles = bool(arrays["identifiable"][good].all() and misfit < _DIPOLAR_CELL)
+        # R alone determines tangential electric components. It barely tells the others apart, unless the fit is exact.
+        electric = all(name in ("ee_xx", "ee_xy", "ee_yx", "ee_yy") for name in setup.unknowns.names)
+        unique = self._knows_all_angles and misfit < _EXACT and not arrays["ambiguous"].any()
+        self._chi_is_smooth = self._reflecting is None or electric or unique
 
-    def sheet(self, frequency: Real, kt: Real, phi: Real) -> Sheet:
+    def sheet(self, frequency: Real, kt: Real, phi: Real) -> Sheet | MatrixSheet:
+        def at(nodes: Indices) -> Complex:
+            k0 = wavenumber(self.nodes.frequency[nodes])
+            return MatrixSheet.from_dipolar(Sheet(self._chi[nodes]), k0, kt, phi).values
+
+        if not (self._chi_is_smooth or self.nodes.holds_all(frequency)):
+            return self._interpolated(at, frequency, kt, phi)
         stencil = self.nodes.stencil(frequency)
         chi = self._chi[stencil.indices[..., 0]]
         if (between := ~stencil.on_node).any():

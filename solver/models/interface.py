@@ -1,16 +1,20 @@
 """The interface of a sheet model: one cell, fitted over a band."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Flags, Real
+from ..arrays import Complex, Flags, Indices, Real
 from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths, symmetry_group
 from ..fitting.model_fitter import Arrays, FitSetup, ModelFitter
+from ..incidence import DIRECTIONS, Incidence
+from ..linear_systems import solve_or_nan
+from ..samples import COEFFICIENTS
 from ..sheet import MatrixSheet, Sheet
+from ..stack import sides
 from .interpolation import Nodes
 from .outliers import find_outliers
 
@@ -97,6 +101,9 @@ class SheetModel(ABC):
         self._azimuths = sampled_azimuths(theta, phi, setup.symmetry, setup.reciprocal)
         flips = (symmetry_group(setup.symmetry)[:, 2, 2] < 0).any()
         self._sides = {0, 1} if flips else set(np.unique(arrays["sample_direction"][used]).tolist())
+        lit = np.unique(arrays["sample_direction"][used])
+        only_r = len(lit) == 1 and (arrays["sample_coefficient"][used] == COEFFICIENTS.index("R")).all()
+        self._reflecting = DIRECTIONS[lit[0]] if only_r else None  # the direction of the samples, if they are all of R
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> "SheetModel":
@@ -121,6 +128,34 @@ class SheetModel(ABC):
     @abstractmethod
     def unsupported(self, use: Use) -> Unsupported:
         """The parts of a use that the data can't support. `_not_sampled` gives the usual answer."""
+
+    def _interpolated(self, at: Callable[[Indices], Complex], frequency: Real, kt: Real, phi: Real) -> MatrixSheet:
+        """Interpolates the scattering matrices M that `at` gives for an array of nodes.
+
+        Samples of R from one side determine only the reflection of the sheet and what lies behind it together,
+        Γ = M₁₁ + M₁₂·B·(1 − M₂₂·B)⁻¹·M₂₁, where B is the reflection of the known backing. M itself can then jump from
+        one frequency to the next. So Γ is interpolated in place of M₁₁, and M₁₁ is chosen to give that Γ.
+        """
+        angles = np.broadcast_shapes(kt.shape, phi.shape)
+        if self._reflecting is None or self.nodes.holds_all(frequency):
+            return MatrixSheet(self.nodes.interpolate(at, frequency, angles))
+
+        def with_backing(nodes: Indices) -> Complex:
+            return self._add_echo(at(nodes), self.nodes.frequency[nodes], kt, 1)
+
+        return MatrixSheet(self._add_echo(self.nodes.interpolate(with_backing, frequency, angles), frequency, kt, -1))
+
+    def _add_echo(self, matrices: Complex, frequency: Real, kt: Real, sign: int) -> Complex:
+        """Adds `sign`·M₁₂·B·(1 − M₂₂·B)⁻¹·M₂₁ to the block M₁₁ of the lit side."""
+        setting = self.setup.setting(np.asarray(frequency))
+        back = setting.front if setting.grounded else setting.back
+        light = Incidence(np.asarray(setting.k0), kt, np.zeros(()), setting.front, back, str(self._reflecting), True)
+        sheet = MatrixSheet(matrices.copy())
+        T, R, T_return, R_return = sheet.blocks(light.sign)
+        with np.errstate(all="ignore"):
+            backing = sides(light, setting.before, setting.after, setting.grounded)[1].inner[..., None, :]
+            R += sign * (T_return * backing) @ solve_or_nan(np.eye(2) - R_return * backing, T)
+        return sheet.values
 
     def _not_sampled(self, use: Use, planes: float) -> Unsupported:
         """The parts of a use that lie away from the samples, even by symmetry and reciprocity.

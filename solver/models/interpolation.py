@@ -1,12 +1,13 @@
 """Interpolation between the frequencies of a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Flags, Indices, Real
+from ..arrays import Complex, Flags, Indices, Real
 
 _STENCIL = 6  # nodes
 _MOST_AMPLIFIED = 3.2  # the largest Σ|weight|. Six even nodes reach 3.1 in their end intervals.
@@ -58,6 +59,10 @@ class Nodes:
     def within(self, targets: Real) -> Flags:
         return np.asarray((targets >= self.frequency[0] * (1 - _EDGE)) & (targets <= self.frequency[-1] * (1 + _EDGE)))
 
+    def holds_all(self, targets: Real) -> bool:
+        """Whether every target is a node."""
+        return bool(self._nearest(targets)[1].all())
+
     def _nearest(self, targets: Real) -> tuple[Indices, Flags]:
         nearest = np.searchsorted((self.frequency[1:] + self.frequency[:-1]) / 2, targets)
         return nearest, np.abs(self.frequency[nearest] / targets - 1) < _SAME
@@ -74,6 +79,29 @@ class Nodes:
             weights[~self.within(targets.ravel())] = np.nan
         shape = (*targets.shape, -1)
         return Stencil(indices.reshape(shape), weights.reshape(shape), on_node.reshape(targets.shape))
+
+    def interpolate(self, at: Callable[[Indices], Complex], targets: Real, others: tuple[int, ...]) -> Complex:
+        """Interpolates matrices that also depend on other arrays, such as the angles.
+
+        Args:
+            at: Takes an array of node numbers to the matrices there, (…, 4, 4), broadcast with the other arrays.
+            targets: The frequencies in Hz.
+            others: The broadcast shape of the other arrays.
+        """
+        others = np.broadcast_shapes(others, (1,) * max(targets.ndim, 1))
+        targets = targets.reshape(*[1] * (len(others) - targets.ndim), *targets.shape)
+        stencil = self.stencil(targets)
+        indices, weights = np.moveaxis(stencil.indices, -1, 0), np.moveaxis(stencil.weights, -1, 0)[..., None, None]
+        if stencil.on_node.all():
+            return at(indices[0])
+        axis = int(np.argmax(targets.shape))
+        if targets.shape[axis] < targets.size or others[axis] > 1:
+            return np.asarray((weights * at(indices)).sum(axis=0))
+        # The other arrays are the same at every frequency, so neighbouring targets share the matrices of their nodes.
+        needed, places = np.unique(indices, return_inverse=True)
+        matrices = at(needed.reshape(*targets.shape[:axis], -1, *targets.shape[axis + 1 :]))
+        taken = (matrices.take(place.ravel(), axis) for place in places.reshape(indices.shape))
+        return np.asarray(sum(weight * part for weight, part in zip(weights, taken, strict=True)))
 
     @cached_property
     def _is_gap(self) -> Flags:

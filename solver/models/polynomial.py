@@ -318,20 +318,7 @@ class PolynomialModel(SheetModel):
         def at(nodes: Indices) -> Complex:
             return MatrixSheet.from_sheet_matrix(polynomial_matrix(self._coefficients[nodes], kt, phi)).values
 
-        angles = np.broadcast_shapes(kt.shape, phi.shape, (1,) * max(frequency.ndim, 1))
-        frequency = frequency.reshape(*[1] * (len(angles) - frequency.ndim), *frequency.shape)
-        stencil = self.nodes.stencil(frequency)
-        indices, weights = np.moveaxis(stencil.indices, -1, 0), np.moveaxis(stencil.weights, -1, 0)[..., None, None]
-        if stencil.on_node.all():
-            return MatrixSheet(at(indices[0]))
-        axis = int(np.argmax(frequency.shape))
-        if frequency.shape[axis] < frequency.size or angles[axis] > 1:
-            return MatrixSheet((weights * at(indices)).sum(axis=0))
-        # The angles are the same at every frequency, so neighbouring frequencies can share the matrices of their nodes.
-        needed, places = np.unique(indices, return_inverse=True)
-        matrices = at(needed.reshape(*frequency.shape[:axis], -1, *frequency.shape[axis + 1 :]))
-        taken = (matrices.take(place.ravel(), axis) for place in places.reshape(indices.shape))
-        return MatrixSheet(np.asarray(sum(w * part for w, part in zip(weights, taken, strict=True))))
+        return self._interpolated(at, frequency, kt, phi)
 
     def unsupported(self, use: Use) -> Unsupported:
         # A homogeneous polynomial of degree n in kx and ky is determined by its values on n + 1 lines.

@@ -81,6 +81,7 @@ def extraction_layout(
         "media": options.media.model_dump(mode="json", exclude_defaults=True),
         "unknowns": options.unknowns.names,
         "symmetry": options.symmetry,
+        "period": options.period,
         "reciprocal": options.reciprocal,
         "kt_max": kt_max,
     }

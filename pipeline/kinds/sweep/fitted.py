@@ -133,7 +133,8 @@ class StoredFit:
         attributes = self._reader.attributes
         symmetry = attributes["symmetry"] if "symmetry" in attributes else _symmetry_in_job(attributes["job"])
         unknowns = allowed(symmetry, attributes["unknowns"], attributes["reciprocal"])
-        return FitSetup(unknowns, tuple(symmetry), attributes["reciprocal"], partial(setting_at, self.media))
+        setting, period = partial(setting_at, self.media), attributes.get("period")
+        return FitSetup(unknowns, tuple(symmetry), attributes["reciprocal"], setting, period=period and tuple(period))
 
     @cached_property
     def cell(self) -> Callable[[Index], SheetModel | None]:
@@ -184,7 +185,7 @@ class FittedSheet:
 
     @property
     def why_missing(self) -> str:
-        """Explains the points that `missing` marks."""
+        """Explains the points that `missing` marks. It is empty if the fit lacks nothing."""
         fit, reasons = self.fit, []
         has_fit = fit.fitted.any(axis=-1)
         if absent := [fit.label(tuple(index)) for index in np.argwhere(~has_fit)[:4]]:
@@ -193,7 +194,7 @@ class FittedSheet:
         ends = np.flatnonzero(fit.fitted.reshape(has_fit.size, -1).any(axis=0))[[0, -1]]
         if not fit.fitted[has_fit][:, ends].all():
             reasons.append("some of its cells have data for only a part of the band")
-        return f"the library in {fit.location} has no data there: {', and '.join(reasons)}"
+        return f"the library in {fit.location} has no data there: {', and '.join(reasons)}" if reasons else ""
 
     def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet:
         """The sheet over a region of the grid, turned about z by `rotation` degrees."""
