@@ -5,6 +5,7 @@ import re
 import sys
 import tomllib
 from collections import defaultdict
+from functools import cache
 from importlib.metadata import packages_distributions
 
 import pytest
@@ -15,6 +16,7 @@ from support import ROOT
 LAYERS = ("solver", "pipeline", "flows")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+distributions = cache(packages_distributions)
 
 
 def nodes(*folders):
@@ -31,7 +33,7 @@ def imported(*folders):
             modules |= {alias.name.split(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
             modules.add(node.module.split(".")[0])
-    providers = packages_distributions()
+    providers = distributions()
     return {canonicalize_name(providers.get(name, [name])[0]) for name in modules - own - sys.stdlib_module_names}
 
 

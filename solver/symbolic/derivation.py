@@ -30,7 +30,7 @@ class _TooLongError(Exception):
 
 
 @dataclass(frozen=True)
-class _Side:
+class _SymbolicMedium:
     eps: Expr
     mu: Expr
     kz: Expr
@@ -129,7 +129,9 @@ def _jones(pol: str, toward: int) -> Sequence[Expr]:
     return {"TM": (1, 0), "TE": (0, 1), "RCP": (toward * sp.I * half, half), "LCP": (-toward * sp.I * half, half)}[pol]
 
 
-def _geometry(media: str, sign: int, theta: Expr, steps: list[tuple[Expr, Expr]]) -> tuple[Expr, _Side, _Side]:
+def _geometry(
+    media: str, sign: int, theta: Expr, steps: list[tuple[Expr, Expr]]
+) -> tuple[Expr, _SymbolicMedium, _SymbolicMedium]:
     def name(text: str, value: Expr) -> Expr:
         if value.is_Rational:
             return value
@@ -144,15 +146,15 @@ def _geometry(media: str, sign: int, theta: Expr, steps: list[tuple[Expr, Expr]]
     index = -sp.I * sp.sqrt(sp.I * lit_eps) * sp.sqrt(sp.I * lit_mu) if magnetic else sp.sqrt(lit_eps)
     kt = name("kt", sp.re(index, evaluate=lit_eps == 1) * sp.sin(theta))
     if media == "vacuum":
-        both = _Side(sp.S.One, sp.S.One, name("kz", sp.cos(theta)))
+        both = _SymbolicMedium(sp.S.One, sp.S.One, name("kz", sp.cos(theta)))
         return kt, both, both
-    sides: list[_Side] = []
+    sides: list[_SymbolicMedium] = []
     for side, (eps, mu) in zip(names, constants, strict=True):
         if magnetic:
             kz = -sp.I * sp.sqrt(sp.I * mu) * sp.sqrt(sp.I * (eps - kt**2 / mu))
         else:  # In this form, the principal root is the one that decays.
             kz = sp.cos(theta) if eps == 1 and not sides else -sp.I * sp.sqrt(kt**2 - eps)
-        sides.append(_Side(eps, mu, name(f"kz_{side}", kz)))
+        sides.append(_SymbolicMedium(eps, mu, name(f"kz_{side}", kz)))
     return kt, sides[0], sides[1]
 
 
@@ -170,14 +172,14 @@ def _sheet_matrix(unknowns: Unknowns, values: Sequence[Expr], kt: Expr, c: Expr,
     return (acting.T * chi * acting).applyfunc(shortest)
 
 
-def _system(jx: Any, lit: _Side, far: _Side, sign: int) -> list[list[Expr]]:
+def _system(jx: Any, lit: _SymbolicMedium, far: _SymbolicMedium, sign: int) -> list[list[Expr]]:
     """Return twice the augmented matrix [A | b], for the unknowns (T_TM, T_TE, R_TM, R_TE) and two incident waves.
 
     `jx` is j·X. The equations are (σ + jX/2)·transmitted = (σ − jX/2)·(incident + reflected).
     """
     sigma = sp.Matrix(4, 4, lambda i, j: 2 * int(abs(i - j) == 2))
 
-    def waves(side: _Side, toward: int) -> Any:
+    def waves(side: _SymbolicMedium, toward: int) -> Any:
         (e_tm, g_tm), (e_te, g_te) = side.wave(0), side.wave(1)
         return sp.Matrix([[e_tm, 0], [0, e_te], [toward * g_tm, 0], [0, toward * g_te]])
 
@@ -227,7 +229,13 @@ def _cos_sin(azimuth: Expr) -> tuple[Expr, Expr]:
 
 
 def _multiplied_out(
-    unknowns: Unknowns, kt: Expr, azimuth: Expr, lit: _Side, far: _Side, sign: int, weights: dict[tuple[int, int], Expr]
+    unknowns: Unknowns,
+    kt: Expr,
+    azimuth: Expr,
+    lit: _SymbolicMedium,
+    far: _SymbolicMedium,
+    sign: int,
+    weights: dict[tuple[int, int], Expr],
 ) -> Expr:
     # With j·k0·χ as the variables, every coefficient is rational.
     (c, s), variables = _cos_sin(azimuth), sp.symbols([f"j_{name}" for name in unknowns.names])
@@ -266,8 +274,8 @@ def _in_steps(
     unknowns: Unknowns,
     kt: Expr,
     azimuth: Expr,
-    lit: _Side,
-    far: _Side,
+    lit: _SymbolicMedium,
+    far: _SymbolicMedium,
     sign: int,
     weights: dict[tuple[int, int], Expr],
     steps: list[tuple[Expr, Expr]],
