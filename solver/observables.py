@@ -17,8 +17,8 @@ from .polarization import POLARIZATIONS, jones_vectors
 
 CROSSED = {"TM": "TE", "TE": "TM", "RCP": "LCP", "LCP": "RCP"}
 
-# An amplitude below this (−240 dB) counts as zero. Where T or R should vanish, the solver leaves about 1e-16, and up to
-# a few thousand times more for a sheet with a large χ or a stack of many layers.
+# An amplitude below this (−240 dB) counts as zero. Where T or R should vanish, the solver leaves about 1e-16. For a
+# sheet with a large χ it can leave 1e-16·|k0·χ|, so this limit covers k0·χ up to a few thousand.
 ROUNDING_NOISE = 1e-12
 
 # The Stokes parameters of a field (p, s) are its quadratic forms with these: I, p − s, +45° − −45°, RCP − LCP.

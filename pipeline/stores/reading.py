@@ -61,10 +61,3 @@ def open_store(store: StoreLike, **options: Any) -> "xr.Dataset":
     for warning in unfinished_warning(reader.folder, reader.attributes):
         warnings.warn(warning, StoreWarning, stacklevel=2)
     return dataset
-
-
-def info(store: StoreLike) -> Any:
-    """Moved to results.info."""
-    from importlib import import_module
-
-    return import_module("..results.info", __package__).info(store)

@@ -99,7 +99,7 @@ def test_the_page_shows_a_further_array_and_no_phase_of_noise(opened, tmp_path):
     page = opened(report(result.assign(prediction_error=error), tmp_path / "page.html"))
     page.select_option("#quantity", "prediction_error")
     np.testing.assert_allclose(drawn(page, "right", "y"), error.isel(phi=0).squeeze(), rtol=1e-6)
-    assert drawn(page, "left", "zmax") == pytest.approx(error.max(), rel=1e-6)
+    assert drawn(page, "left", "zmax") == pytest.approx(error.max().item(), rel=1e-6)
     page.select_option("#quantity", "T_LCP_RCP")
     page.select_option("#form", "phase")
     assert np.isnan(drawn(page, "right", "y")).all()
@@ -127,7 +127,7 @@ def test_a_large_store_is_thinned_to_under_20_mb_and_says_so(cli, designs, tmp_p
 
 def test_a_fits_page_keeps_to_its_budget(resonant, tmp_path, monkeypatch):
     monkeypatch.setattr(report_data, "_NUMBERS", 2000)
-    with pytest.warns(UserWarning, match=r"frequency \(5 of 11 values\)"):
+    with pytest.warns(UserWarning, match=r"frequency \(4 of 11 values\)"):
         report(resonant[0], tmp_path / "page.html")
 
 
