@@ -61,7 +61,7 @@ class Places:
         return replace(file, store=store)
 
     def mirrored(self, location: str) -> str | None:
-        """The matching location below the results root. None if it is in neither the jobs folder nor that root."""
+        """The matching location below the results root. None if it is outside that root and the jobs folder."""
         mirror_first = "://" not in self.results and self.jobs.is_relative_to(self.results)
         in_jobs = "://" not in location and Path(location).is_relative_to(self.jobs)
         if self._within(location) is not None and not (mirror_first and in_jobs):

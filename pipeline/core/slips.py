@@ -4,14 +4,22 @@ A number with no unit is in Hz, metres or degrees. That is never refused, and a 
 """
 
 import math
-import re
-from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from ...solver.media import C0
 from .units import UNITS, format_value, parse_complex, split_quantity, unit_size
 
 _LOWEST_FREQUENCY = 1e5  # Hz. A value in GHz or THz, or in MHz up to 100 GHz, lies below it.
 _LARGEST_SLIP = 1e5  # metres. A larger χ or thickness stands for infinity, and is no slip.
+_TOO_LONG = ((0.5, 1), (0.1, 5), (0.02, 10_000))  # a length that reaches both: metres, and wavelengths
+
+
+class _Number(NamedTuple):
+    size: float  # its magnitude in Hz, metres or degrees
+    written: Any
+    unit: str
+    position: int  # in its list
 
 
 def missing_unit(written: object, kind: str, wavelength: float | None = None) -> str | None:
@@ -32,44 +40,50 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
     is_wavelength, kind = kind == "wavelength", kind.removeprefix("wave")
     if not UNITS[kind]:
         return None
-    items: Sequence[object] = written if isinstance(written, list | tuple) else [written]
     bare, named = [], []
-    for item in items:
+    for position, item in enumerate(written if isinstance(written, list | tuple) else [written]):
         unit = split_quantity(item, kind)[1] if isinstance(item, str) else ""
-        size = abs(parse_complex(item, kind) if isinstance(item, str) else complex(item))  # type: ignore[call-overload]
-        if size and unit:
-            named.append((size, unit))
-        elif size:
-            bare.append((size, item))
+        if size := abs(parse_complex(item, kind)):
+            (named if unit else bare).append(_Number(size, item, unit, position))
     if not bare:
         return None
-    if named:
-        other, unit = named[0]
-        for size, item in bare:
-            # "8" beside "12 GHz" is nearer to it in GHz than in Hz. "8e9" is not.
-            if abs(math.log(size * unit_size(unit, kind) / other)) < abs(math.log(size / other)):
-                return _advice(item, kind, next(name for name in UNITS[kind] if name.lower() == unit))
+    for number in bare if named else ():
+        if likely := _unit_of_neighbour(number, named[0], kind):
+            return _advice(number, kind, likely)
+
+    smallest, largest = min(bare, key=attrgetter("size")), max(bare, key=attrgetter("size"))
+    optical = wavelength is not None and wavelength < 1e-4
     if kind == "frequency":
-        size, item = max(bare, key=lambda pair: pair[0])
-        if size < _LOWEST_FREQUENCY and (wavelength is None or size * wavelength < 1e-6 * C0):
-            usual = "THz" if wavelength and wavelength < 1e-4 else "GHz" if size < 1000 else "MHz"
-            return _advice(bare[0][1], kind, usual)
-    if kind == "length":
-        size, item = max(bare, key=lambda pair: pair[0])
-        if size < _LARGEST_SLIP and _is_too_long(size, wavelength):
-            optical = (size >= 200 or is_wavelength) if wavelength is None else wavelength < 1e-4
-            return _advice(item, kind, ("nm" if size >= (200 if is_wavelength else 10) else "um") if optical else "mm")
+        is_low = largest.size < _LOWEST_FREQUENCY or smallest.size < 1000
+        if is_low and (wavelength is None or smallest.size * wavelength < 1e-6 * C0):
+            return _advice(smallest, kind, "THz" if optical else "GHz" if smallest.size < 1000 else "MHz")
+    elif kind == "length" and largest.size < _LARGEST_SLIP and _is_too_long(largest.size, wavelength):
+        if is_wavelength or optical:
+            return _advice(largest, kind, "nm" if largest.size >= (200 if is_wavelength else 10) else "um")
+        return _advice(largest, kind, "mm")
     return None
+
+
+def _unit_of_neighbour(bare: _Number, named: _Number, kind: str) -> str | None:
+    """The unit meant, if the number is nearer to its neighbour in that one's unit: 8 next to "12 GHz", but not 8e9."""
+    scale = unit_size(named.unit, kind)
+    ratio = bare.size * scale / named.size
+    if abs(math.log(ratio)) >= abs(math.log(bare.size / named.size)):
+        return None
+    if bare.position > named.position and ratio < 0.03 and 1000 * scale in UNITS[kind].values():
+        scale *= 1000  # values usually rise, so 2 after "500 MHz" is in GHz
+    likely = next(name for name, size in UNITS[kind].items() if size == scale)
+    return likely if scale != 1 else None
 
 
 def _is_too_long(metres: float, wavelength: float | None) -> bool:
     if wavelength is None:
         return metres >= 0.5
-    return (metres >= 0.5 and metres > wavelength) or (metres >= 0.1 and metres > 5 * wavelength)
+    return any(metres >= least and metres > count * wavelength for least, count in _TOO_LONG)
 
 
-def _advice(item: object, kind: str, likely: str) -> str:
-    number = re.sub(r"\s+", "", item) if isinstance(item, str) else format_value(complex(item))  # type: ignore[call-overload]
+def _advice(bare: _Number, kind: str, likely: str) -> str:
+    number = "".join(bare.written.split()) if isinstance(bare.written, str) else format_value(bare.written, digits=12)
     default = next(iter(UNITS[kind]))
     return (
         f'{number} has no unit, so it is {number} {default}. Did you mean "{number} {likely}"? '

@@ -40,6 +40,8 @@ def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], di
             root.at(keys[:3]).fail("is too deeply nested for a job; remove it")
         if isinstance(value, Mapping) and not hasattr(value, "data_vars"):  # an xarray.Dataset is a Mapping too
             return convert_table(value, keys)
+        if isinstance(value, range) and value[LONG_LIST:]:
+            return {"start": value[0], "stop": value[-1], "step": value.step}
         if isinstance(value, list | tuple | range):
             return [item if type(item) is float else convert(item, (*keys, i)) for i, item in enumerate(value)]
         if isinstance(value, np.generic) and value.dtype.kind in "biufcU":

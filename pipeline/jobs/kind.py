@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ..core.errors import InputError, suggestion
 from ..core.registry import declarations
@@ -83,12 +83,18 @@ def kind_of(tables: dict[str, Any], root: Place) -> Kind:
     marked = sorted(filter(markers, known), key=lambda kind: len(foreign(kind)))
     if not marked:
         validated(JobSections, {name: tables[name] for name in JobSections.table_names() if name in tables}, root)
+        for name in (name for name in tables if name not in JobSections.table_names()):
+            _refuse_without_marker(name, next(kind for kind in known if name in kind.tables), root)
         root.fail(f"holds no job; add {', or '.join(kind.hint for kind in known)} (see `metasweep example`)")
     stray = foreign(marked[0])[0]
     owner = next(kind for kind in known if stray in kind.tables)
-    if stray in owner.markers or owner.markers[0] in tables:
+    if stray in owner.markers or any(name not in owner.tables or owner.markers[0] == name for name in tables):
         (root / stray).fail(
             f"belongs to {owner.name} jobs, but {markers(marked[0])[0]} belongs to {marked[0].name} jobs; a job is "
             "of one kind, so move one of them to a job of its own"
         )
-    (root / stray).fail(f"belongs to {owner.name} jobs; add the table [{owner.markers[0]}], or remove it")
+    _refuse_without_marker(stray, owner, root)
+
+
+def _refuse_without_marker(table: str, owner: Kind, root: Place) -> NoReturn:
+    (root / table).fail(f"belongs to {owner.name} jobs; add the table [{owner.markers[0]}], which may be empty")

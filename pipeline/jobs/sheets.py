@@ -47,7 +47,7 @@ def parse_components(
     """Parses a table of components at `place`. `normalized_at` and `reciprocal` are the keys next to that table."""
     beside = place.at(place.keys[:-1])
     scale = metres_per_value(normalized_at, beside / "normalized_at")
-    if normalized_at is not None and not isinstance(normalized_at, str):
+    if normalized_at is not None and not str(normalized_at).strip().lower().endswith("m"):
         values.expect_unit(normalized_at, "frequency", beside / "normalized_at")
     kind = "length" if normalized_at is None else "number"
     laws, done = [], set()

@@ -24,6 +24,9 @@ def no_cluster(monkeypatch):
     "text, words",
     [
         ("", ["holds no job"]),
+        (AT + "[extract]", ["line 3", "a job is of one kind"]),
+        (AT + "[[data]]", ["line 3", "a job is of one kind"]),
+        ("[[data]]", ["line 1", "add the table [extract]"]),
         (AT + "theta = 30 deg", ["line 3", "not valid TOML"]),
         (AT + "theta = [1,", ["line 3", "not valid TOML"]),
         (AT + '[output]\nstore = "C:\\Users\\x"', ["line 4", "single quotes"]),

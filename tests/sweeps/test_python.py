@@ -54,6 +54,7 @@ def test_a_dict_and_a_file_are_one_job_in_memory_and_in_a_store(job, tmp_path):
     store = stored(job(TEXT))[1]
     for same in (result, sweep("job.toml")):
         xr.testing.assert_identical(same.drop_attrs(deep=False), store.drop_attrs(deep=False))
+        assert all(same[name].dtype == store[name].dtype for name in store.variables)
         assert all(same.attrs[key] == store.attrs[key] for key in ("kind", "media", "conventions", "summary"))
     assert "nothing to do" in run(AS_DICT | {"output": {"store": "job.zarr"}}).facts["state"]
 

@@ -95,7 +95,8 @@ def _dataset(variables: dict[str, xr.Variable], axes: tuple[Axis, ...], attribut
 def _coordinate(axis: Axis) -> tuple[PandasIndex, xr.Variable]:
     values = axis.take(slice(None))
     values.flags.writeable = False  # several results may share them
-    index = PandasIndex(pd.Index(values, name=axis.name, copy=False), axis.name, coord_dtype=values.dtype)
+    dtype = np.dtypes.StringDType() if values.dtype.kind == "U" else values.dtype  # as zarr reads text
+    index = PandasIndex(pd.Index(values, name=axis.name, copy=False), axis.name, coord_dtype=dtype)
     variable = index.create_variables()[axis.name]
     variable.attrs = {"units": axis.unit} if axis.unit else {}
     return index, variable

@@ -67,15 +67,16 @@ class Sweep:
                 "infinite and are stored as NaN."
             )
         if tally.gain > _GAIN:
+            causes = self._causes_of_gain()
             where = ", ".join(
                 f"{axis.name} {format_value(axis.at(index), axis.unit)}"
                 for axis, index in zip(self.model.axes, tally.gain_at, strict=True)
                 if axis.length > 1
             )
             warnings.append(
-                f"The {'sheet' if len(self.model.layers) == len(self.model.sheets) == 1 else 'stack'} shows gain: it "
+                f"The {'sheet' if causes and len(self.model.layers) == 1 else 'structure'} shows gain: it "
                 f"gives out up to {tally.gain:.{4 if tally.gain > 1.01 else 7}g} times the incident power"
-                f"{f' (at {where})' if where else ''}.{self._causes_of_gain()}"
+                f"{f' (at {where})' if where else ''}.{causes}"
             )
         return warnings
 
