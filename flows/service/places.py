@@ -69,7 +69,9 @@ class Places:
         if not in_jobs:
             return None
         mirror = "/".join([self.results, *Path(location).relative_to(self.jobs).parts])
-        return mirror if "://" in mirror else str(Path(mirror).resolve())  # resolved, to notice a link that leads outside
+        return (
+            mirror if "://" in mirror else str(Path(mirror).resolve())
+        )  # resolved, to notice a link that leads outside
 
     def _within(self, location: str) -> tuple[str, ...] | None:
         if "://" in location or "://" in self.results:
