@@ -39,6 +39,7 @@ def run(
         RunError: The job is valid, but the work can't go on. Run it again to resume.
 
     Example:
+        >>> from metasweep.pipeline import run
         >>> job = {"sweep": {"frequency": ["8 GHz", "9 GHz"]}, "sheet": {"chi": {"ee_xx": "4 mm"}}}
         >>> summary = run(job | {"output": {"store": "strips.zarr"}})
         >>> summary.complete, summary.facts["points"]
@@ -61,6 +62,7 @@ def check(job: JobSource) -> Summary:
         InputError: The job is not valid, or its results don't fit on the disk.
 
     Example:
+        >>> from metasweep.pipeline import check
         >>> summary = check({"sweep": {"frequency": "8 GHz", "theta": range(0, 90, 10)}})
         >>> summary.facts["theta"]
         '0° to 80°, 9 values'
@@ -91,6 +93,7 @@ def sweep(job: JobSource) -> "xr.Dataset":
     Example:
         Glass reflects 4 % of the power at normal incidence.
 
+        >>> from metasweep.pipeline import sweep
         >>> result = sweep({"sweep": {"wavelength": "600 nm", "theta": [0, 45]}, "media": {"back": {"n": 1.5}}})
         >>> result["R"].dims
         ('direction', 'frequency', 'phi', 'theta', 'pol_out', 'pol_in')

@@ -40,7 +40,8 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
     is_wavelength, kind = kind == "wavelength", kind.removeprefix("wave")
     if not UNITS[kind]:
         return None
-    bare, named = [], []
+    bare: list[_Number] = []
+    named: list[_Number] = []
     for position, item in enumerate(written if isinstance(written, list | tuple) else [written]):
         unit = split_quantity(item, kind)[1] if isinstance(item, str) else ""
         if size := abs(parse_complex(item, kind)):

@@ -45,7 +45,7 @@ def verify(
         RunError: A repair is impossible, because the job's data or fit have changed or moved.
 
     Example:
-        >>> from metasweep.pipeline import run
+        >>> from metasweep.pipeline import run, verify
         >>> summary = run({"sweep": {"frequency": "8 GHz"}, "sheet": {"chi": {"ee_xx": "4 mm"}}})
         >>> verify(summary.store).complete
         True

@@ -296,6 +296,7 @@ def clear(folder: Folder) -> None:
     folder.remove("zarr.json")
     folder.remove(f"{RUN}/done")
     folder.remove(f"{RUN}/work")
+    folder.remove(f"{RUN}/samples")
     folder.remove(_HELD)
     for name in folder.children():
         if name != RUN and set(folder.children(name)) in ({"c"}, {"zarr.json"}, {"c", "zarr.json"}):
