@@ -1,0 +1,113 @@
+"""Fits of full-wave cells: their flags are true, and their sweeps are the model that was scored."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.interpolate import CubicSpline
+from support import DATA, close
+
+from metasweep.pipeline import fit, sweep
+from metasweep.solver.fitting import problem
+from metasweep.solver.incidence import DIRECTIONS
+
+CELLS = ("disks", "grating", "gmr", "gold_l", "patch_absorber", "disk_library")
+MODELS = {"dipolar": {}, **{order: {"model": "polynomial", "spatial_order": order} for order in (2, 4, "auto")}}
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def few_random_starts(monkeypatch):
+    monkeypatch.setattr(problem, "_STARTS", 16)
+
+
+def table_of(name, wavelengths=slice(None)):
+    table = pd.read_csv(DATA / "cells" / f"{name}.csv")
+    return table[table.wavelength_nm.isin(np.unique(table.wavelength_nm)[wavelengths])]
+
+
+def fit_cell(name, table, **keys):
+    job = tomllib.loads((DATA / "cells" / f"{name}.toml").read_text())
+    return fit(table, media=job["media"], layers=job.get("layers"), **(job["extract"] | keys))
+
+
+def swept_samples(cell, samples, frequency):
+    """What a sweep of the fit gives for the samples of one frequency, over any library axis and then the samples."""
+    names = ("direction", "coefficient", "phi", "theta", "pol_out", "pol_in")
+    direction, coefficient, phi, theta, out, into = (samples[f"sample_{name}"].values for name in names)
+    directions, phis, thetas = (np.unique(column, return_inverse=True) for column in (direction, phi, theta))
+    swept = cell.predict(
+        frequency=frequency, phi=phis[0], theta=thetas[0], direction=[DIRECTIONS[d] for d in directions[0]]
+    )
+    both = np.stack([swept[name].isel(frequency=0).transpose(..., "direction", *names[2:]).values for name in "TR"], -1)
+    return both[..., directions[1], phis[1], thetas[1], out, into, coefficient]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("name", CELLS)
+def test_a_fits_own_sweep_reproduces_its_sample_model(name, model):
+    table = table_of(name, [3, -4] if model != "auto" else [3])
+    if name == "disk_library":
+        table = table[table.r_nm.isin([70, 130])]
+    cell = fit_cell(name, table, **MODELS[model])
+    stored = cell.dataset
+    for frequency in stored.frequency.values:
+        at = stored.sel(frequency=frequency)
+        first = at.isel(dict.fromkeys(at.residual.dims, 0))
+        close(swept_samples(cell, first, frequency), at.sample_model.values, 1e-8)
+
+
+def test_a_polynomial_of_r_alone_converges_and_is_smooth_between_its_frequencies():
+    cell = fit_cell("patch_absorber", table_of("patch_absorber", slice(8, 17, 2)), spatial_order=2)
+    assert cell.converged
+    assert cell.residual < 1e-4
+    stored, between = cell.dataset, table_of("patch_absorber", [11])
+    frequency = 299_792_458e9 / between.wavelength_nm.iloc[0]
+    truth = fit_cell("patch_absorber", between, components=["ee_xx"]).dataset.isel(frequency=0)
+    spline = CubicSpline(stored.frequency, stored.sample_value)(frequency)
+    errors = [
+        np.linalg.norm(values - truth.sample_value.values) for values in (swept_samples(cell, truth, frequency), spline)
+    ]
+    assert errors[0] < 1.5 * errors[1]
+
+
+def largest_gain(cell):
+    """Power out over power in at each frequency, from a fine sweep from both sides within the angles fitted."""
+    swept = cell.predict(
+        kt=np.sin(np.radians(np.arange(0, 60.1, 0.25))), phi=range(0, 91, 15), direction=list(DIRECTIONS)
+    )
+    outgoing = np.concatenate([swept["T"].values, swept["R"].values], axis=-2)
+    return (np.linalg.norm(outgoing, 2, axis=(-2, -1)) ** 2).max(axis=(0, 2, 3))
+
+
+@pytest.mark.parametrize(("name", "model"), [("disks", 4), ("disks", 2), ("grating", "dipolar"), ("gmr", "dipolar")])
+def test_passive_agrees_with_a_fine_sweep(name, model):
+    cell = fit_cell(name, table_of(name, slice(0, None, 4)), **MODELS[model])
+    gain, passive = largest_gain(cell), cell.dataset.passive.values
+    assert (gain > 1.03).any()
+    assert not passive[gain > 1.03].any()
+    assert passive[gain < 1 + 1e-6].all()
+    assert cell.gain == pytest.approx(gain.max(), rel=0.03 if gain.max() < 2 else 0.5)
+
+
+def test_azimuths_and_sides_that_no_sample_covers_are_warned_of():
+    def doubts(result):
+        return [word for word in ("azimuths", "lit from the back") if word in " ".join(result.attrs["warnings"])]
+
+    table = table_of("grating", [25])
+    one_plane = table[(table.phi_deg == 0) & (table.direction == "forward")]
+    for keys in ({}, {"spatial_order": 2}):
+        cell = fit_cell("grating", one_plane, **keys)
+        assert doubts(cell.predict(theta=[-30, 30], phi=[0, 180])) == []
+        assert doubts(cell.predict(theta=0, phi=40)) == []
+        assert doubts(cell.predict(theta=30, phi=[0, 40])) == ["azimuths"]
+        assert doubts(cell.predict(theta=20, direction="backward")) == ["lit from the back"]
+    turned = {"sheet": {"from": cell, "rotation": 40}}
+    assert doubts(sweep(turned | {"sweep": {"theta": 30, "phi": 40}})) == []
+    assert doubts(sweep(turned | {"sweep": {"theta": 30}})) == ["azimuths"]
+    assert doubts(sweep({"layers": [cell, {"thickness": "100 nm", "eps": 4}]})) == ["lit from the back"]
+
+    cell = fit_cell("grating", table, spatial_order=2)
+    assert doubts(cell.predict(theta=20, phi=range(0, 360, 10), direction=list(DIRECTIONS))) == []
