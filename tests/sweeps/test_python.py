@@ -71,7 +71,7 @@ def test_the_result_is_a_sound_dataset_of_its_own():
 
 @pytest.mark.parametrize("dtype, tolerance", [("complex128", 1e-13), ("complex64", 1e-6)])
 def test_a_grid_of_many_chunks_is_what_scatter_gives(dtype, tolerance):
-    frequency, theta = np.linspace(8e9, 12e9, 10_001), np.array([0, 20, 50])
+    frequency, theta = np.linspace(8e9, 12e9, 10_001), np.linspace(0, 53, 54)
     axes = {"frequency": frequency, "theta": theta, "phi": 10, "direction": ["backward", "forward"]}
     result = sweep(
         {"sweep": axes, "sheet": {"chi": {"ee_xx": 3e-3}}, "media": {"back": {"eps": 2}}, "output": {"dtype": dtype}}

@@ -16,17 +16,21 @@ from ...execution.run import provenance
 from ...jobs.file import JobFile
 from ...jobs.from_python import LONG_LIST, to_toml
 from .job import POLARIZATION_AXES, Sweep
+from .plan import Plan
 from .structure import Tally
 
 _SURELY_FITS = 100e6  # bytes
 _SHARE_OF_MEMORY = 0.5  # the rest is for the program that uses the result
+_POINTS_AT_ONCE = 1 << 19
 _LONGEST_CACHED = 1000  # values of an axis whose index is kept for the next call
 
 
 def sweep_in_memory(file: JobFile) -> xr.Dataset:
     """The results of a sweep job. Its warnings are in the attribute `warnings`, and are not raised."""
     sweep = Sweep(file)
-    model, plan, outputs = sweep.model, sweep.plan, sweep.model.outputs
+    model, outputs = sweep.model, sweep.model.outputs
+    # Larger parts save the cost of each call, but a fit or a second sheet needs a 4×4 matrix for each point of a part.
+    plan = sweep.plan if sweep.fits or len(model.sheets) > 1 else Plan.of(sweep.plan.shape, _POINTS_AT_ONCE)
     arrays, tally = _allocate(sweep), Tally()
     for region in plan.all_regions():
         parts = [array[region] for array in arrays]

@@ -36,11 +36,11 @@ class Plan:
     per_task: Shape
 
     @classmethod
-    def of(cls, shape: Shape) -> "Plan":
+    def of(cls, shape: Shape, chunk_points: int = CHUNK_POINTS) -> "Plan":
         """The plan for a grid whose first axis is the direction. A chunk never holds both directions."""
-        if math.prod(shape) <= CHUNK_POINTS and shape[0] == 1:
+        if math.prod(shape) <= chunk_points and shape[0] == 1:
             return cls(shape, shape, (1,) * len(shape))
-        chunk = (1, *_block(shape[1:], CHUNK_POINTS))
+        chunk = (1, *_block(shape[1:], chunk_points))
         grid = tuple(map(_ceil, shape, chunk))
         chunks = math.prod(grid)
         budget = max(min(chunks // _FEW_TASKS, _USUAL_CHUNKS), min(chunks // _MANY_TASKS, _MOST_CHUNKS))
