@@ -24,8 +24,8 @@ _TERMS = {"lorentz": ("resonance", "width"), "drude": ("plasma", "width"), "deby
 _LAW_KEYS = ("constant", "table", *_TERMS)
 _GRID_NAMES = ("direction", "frequency", "theta", "kt", "phi", "pol_out", "pol_in", "prediction_error")
 
-# NumPy broadcasts at most 32 axes. Four are those of [sweep].
-MOST_PARAMETERS = 28
+# NumPy's arrays have at most 64 axes. Four are those of [sweep], and three are left for the polarizations and the like.
+MOST_PARAMETERS = 57
 
 
 @dataclass

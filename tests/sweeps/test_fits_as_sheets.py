@@ -37,6 +37,7 @@ def cell():
 
 def test_a_fit_stands_as_the_sheet_after_from_or_as_a_layer(cell):
     forms = [{"sheet": cell}, {"sheet": {"from": cell}}, {"layers": [cell]}, {"layers": ({"from": cell, "name": "a"},)}]
+    forms.append({"layers": [cell, *[{"thickness": [0]}] * 57]})
     for form in forms:
         t = sweep({"sweep": AXES} | form)["T"].sel(pol_out="TM", pol_in="TM", direction="forward").squeeze()
         close(t.values, 2 / (2 + 1j * (2 - 0.1j) * t.frequency.values / 8e9), 1e-9)

@@ -178,12 +178,13 @@ def test_the_text_of_a_dict_reads_back_as_that_dict(value):
 
 
 def test_a_job_with_the_most_axes_runs_and_one_more_is_refused():
-    layers = [{"thickness": ["1 mm"], "eps": [2]}] * 13 + [{"chi": {"ee_xx": [1e-3, 2e-3], "ee_yy": [1e-3]}}]
+    sheet = {"chi": {"ee_xx": [1e-3, 2e-3], "ee_yy": [1e-3], "mm_yy": [1e-3, 3e-3]}}
+    layers = [{"thickness": ["1 mm"], "eps": [2]}] * 27 + [sheet]
     job = {"sweep": AT, "layers": layers}
-    plain = sweep(job | {"layers": [{"thickness": "13 mm", "eps": 2}, layers[-1]]})
+    plain = sweep(job | {"layers": [{"thickness": "27 mm", "eps": 2}, sheet]})
     summary = run(job)
     for result in (sweep(job), xr.open_zarr(summary.store)):
         close(result["T"].values.ravel(), plain["T"].values.ravel())
     close(np.ravel(query(summary, "transmittance_TM")), np.abs(plain["T"].values[..., 0, 0].ravel()) ** 2)
-    with pytest.raises(InputError, match=r"layers\[15\].thickness: .* 28 .* without brackets"):
+    with pytest.raises(InputError, match=r"layers\[29\].thickness: .* 57 .* without brackets"):
         check(job | {"layers": [*layers, {"thickness": ["1 mm"]}]})

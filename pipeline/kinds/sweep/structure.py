@@ -16,6 +16,8 @@ from ...jobs.laws import Law, Point, Spacer, Surroundings, grid_point
 
 Region = tuple[slice, ...]
 
+_MOST_DIMENSIONS = 24  # some of NumPy's functions take only 32, and the solver adds a few of its own
+
 
 class SheetSource(Protocol):
     """Gives a sheet over a region of the grid. `rotation` is in degrees, and every array broadcasts to the region."""
@@ -99,7 +101,12 @@ class Structure:
         return [output for output in OUTPUTS if output.applies(self)]
 
     def point(self, region: Region) -> Point:
-        return grid_point({axis.name: axis.take(part) for axis, part in zip(self.axes, region, strict=True)})
+        """The coordinates of a region. In a grid of very many axes, those with one value there take up no dimension."""
+        values = {axis.name: axis.take(part) for axis, part in zip(self.axes, region, strict=True)}
+        if len(values) <= _MOST_DIMENSIONS:
+            return grid_point(values)
+        varying = grid_point({name: each for name, each in values.items() if len(each) > 1})
+        return {name: varying.get(name, each) for name, each in values.items()}
 
     def solve(self, region: Region, out: Sequence[NDArray[Any]]) -> Tally:
         """Solves a region that has one direction.
@@ -110,6 +117,10 @@ class Structure:
 
         point = self.point(region)
         light = self.media.light(point)
+        shape = out[0].shape[:-2]
+        if len(shape) > _MOST_DIMENSIONS:
+            squeezed = tuple(length for length in shape if length > 1) or (1,)
+            out = [values.reshape(squeezed + values.shape[len(shape) :]) for values in out]
         layers = [
             Slab(layer.material.at(point), layer.thickness.at(point).real)
             if isinstance(layer, Spacer)
@@ -121,9 +132,9 @@ class Structure:
             if output.compute:
                 values[...] = output.compute(self, point, light)
 
-        shape, missing = out[0].shape[:-2], 0
+        missing = 0
         if balance.poles:
-            absent = np.zeros(shape, bool)
+            absent = np.zeros(out[0].shape[:-2], bool)
             for layer in self.sheets:
                 absent |= layer.source.missing(point)
             missing = int((absent & np.isnan(out[1][..., 0, 0])).sum())
