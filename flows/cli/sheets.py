@@ -1,4 +1,4 @@
-"""Commands on a sheet's susceptibilities: which are allowed, their closed forms, how to sample them, their poles."""
+"""The commands `symmetry`, `formula`, `plan` and `poles`, which deal with a sheet's susceptibilities."""
 
 import sys
 from collections.abc import Callable
@@ -102,7 +102,9 @@ def plan(
     print(table, flush=True)
     print(words, file=sys.stderr)
     if left:
-        warn(f"no such illumination determines {', '.join(left)}; raise --theta-max, or add --both-sides")
+        fixes = ["raise --theta-max"] * (theta_max < 30) + ["add --both-sides"] * (not both_sides)
+        fix = ", or ".join([*fixes, "fit fewer components"])
+        warn(f"no such illumination determines {', '.join(left)}; {fix}")
 
 
 def poles(store: str, /, *, terms: int = 3, at: list[str] | None = None) -> None:

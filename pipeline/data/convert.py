@@ -12,12 +12,14 @@ from ...solver.incidence import DIRECTIONS
 from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
 from ..core.errors import InputError
-from ..jobs.document import Place
+from ..jobs.document import Place, validated
 from ..jobs.file import JobFile, read_job
 from ..jobs.laws import Surroundings
 from ..jobs.media import parse_media
-from ..jobs.schema import MediaSection
+from ..jobs.schema import ExtractSection, MediaSection
 from ..jobs.values import Values
+from .diagnosis.advice import advise, advise_job, describe_surroundings
+from .fit_options import parse_options
 from .readers.samples import parameter_header
 from .sources import Data, read_data, read_given
 
@@ -100,17 +102,21 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
         job = read_job(jobs[0])
         if "data" not in job.kind.tables:
             job.root.fail("has no [[data]]; name an extraction job or a data file")
-        media = parse_media(job.sections.media, job.root / "media", Values(sweeps=False))
-        return read_data(job, media), media, job
+        section = validated(ExtractSection, job.tables.get("extract", {}), job.root / "extract")
+        options = parse_options(job, section, Values.of(job, sweeps=False))
+        data = read_data(job, options.media)
+        data.warnings += advise_job(data, job, options).warnings
+        data.reports |= describe_surroundings(data, options.media, job.sections.media.model_fields_set)
+        return data, options.media, job
 
     place = Place(Path("convert"), "")
     sides = {side: {"eps": keys.pop(f"{side}_eps")} for side in ("front", "back") if f"{side}_eps" in keys}
     grounded = str(sides.get("back", {}).get("eps")).lower() == "pec"
-    section = MediaSection(front=sides.get("front"), back="pec" if grounded else sides.get("back"))
-    media = parse_media(section, place, Values(sweeps=False)) if sides else Surroundings()
+    given = MediaSection(front=sides.get("front"), back="pec" if grounded else sides.get("back"))
+    media = parse_media(given, place, Values(sweeps=False)) if sides else Surroundings()
     data = read_given(list(files), keys, media, place)
     without_job = "Set that in [media] (with no job, as front_eps and back_eps)"
     data.warnings = [warning.replace("Set that in [media]", without_job) for warning in data.warnings]
-    if vacuum := [side for side in ("front", "back") if side not in sides]:
-        data.reports["media"] = f"assumed: vacuum at the {' and the '.join(vacuum)}"
+    data.warnings += advise(data, media, set(sides)).warnings
+    data.reports |= describe_surroundings(data, media, set(sides))
     return data, media, None

@@ -228,13 +228,11 @@ def _warnings(source: _DataTable, media: Surroundings) -> list[str]:
     for export in source.exports:
         for warning in [*export.warnings, *(f"left out {what}." for what in export.left_out)]:
             by_text.setdefault(warning, []).append(export.path)
-    native = all(export.native for export in source.exports)
     with np.errstate(all="ignore"):  # absurd values are the fit's to flag
-        found = list(hints.convention_hints(placed, options, media, native))
         if options.period:
-            found += hints.diffraction_warning(placed, options.period, media)
+            found = list(hints.diffraction_warning(placed, options.period, media))
         else:
-            found += hints.higher_mode_warning(source.into_higher)
+            found = list(hints.higher_mode_warning(source.into_higher))
     by_text |= {text: [export.path for export in source.exports] for text in found}
     longest = C0 / min(float(entry.trace.frequency.min()) for entry in placed)
     return (

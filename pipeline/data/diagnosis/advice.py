@@ -36,7 +36,9 @@ class Advice:
 
 def advise_job(data: Data, file: JobFile, options: FitOptions) -> Advice:
     """The diagnosis of an extraction job."""
-    constraints = Constraints(options.symmetry, options.components or None, options.reciprocal, (*options.fixed.items(),))
+    constraints = Constraints(
+        options.symmetry, options.components or None, options.reciprocal, (*options.fixed.items(),)
+    )
     return advise(data, options.media, file.sections.media.model_fields_set, constraints, options.model == "dipolar")
 
 
@@ -62,7 +64,12 @@ def advise(
     case = Case(found, write, is_dipolar, bool(data.samples.parameters), bool(media.before or media.after))
     remedied = found.verdict is Verdict.REMEDY and found.trials[0].misfit < 0.8 * found.misfit and found.misfit > _EXACT
     fault = remedied or found.verdict in (Verdict.GROUNDED, Verdict.CONTRADICTORY)
-    return Advice((case.warning(),), fault, fault or found.misfit > LARGE_MISFIT)
+    text = case.warning()
+    if constraints is None and ("[media]" in text or "[[data]]" in text):
+        text += (
+            " With no job, the keys of [[data]] are options of the same name, and the media are front_eps and back_eps."
+        )
+    return Advice((text,), fault, fault or found.misfit > LARGE_MISFIT)
 
 
 def _is_no_news(found: Diagnosis, has_job: bool, is_dipolar: bool, native: bool) -> bool:
@@ -92,7 +99,11 @@ def describe_surroundings(data: Data, media: Surroundings, given: set[str]) -> d
 
     def mark(side: str) -> str:
         if side in data.stated_media:
-            return " (as the data say)" if data.stated_media[side].agrees else f" ({'assumed, ' * (side not in given)}but the data disagree)"
+            return (
+                " (as the data say)"
+                if data.stated_media[side].agrees
+                else f" ({'assumed, ' * (side not in given)}but the data disagree)"
+            )
         return "" if side in given else " (assumed)"
 
     def layers(spacers: tuple[Spacer, ...]) -> list[str]:

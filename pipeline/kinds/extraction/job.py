@@ -12,6 +12,7 @@ from ....solver.samples import Band
 from ...core.axes import Axis
 from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
+from ...data.diagnosis.advice import advise_job, describe_surroundings
 from ...data.fit_options import parse_options
 from ...data.sources import read_data, read_given
 from ...jobs.file import JobFile
@@ -53,6 +54,9 @@ class ExtractionJob(Job):
 
         self.inputs, self._reports = [*data.files, *values.files], data.reports
         self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
+        self._advice = advise_job(data, file, options)
+        self._reports |= describe_surroundings(data, options.media, file.sections.media.model_fields_set)
+        self.warnings += self._advice.warnings
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
         self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
@@ -135,7 +139,7 @@ class ExtractionJob(Job):
         return [stage for stage in stages if stage.count]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        return summarize(records, self.options.fitter())
+        return summarize(records, self.options.fitter(), self._advice)
 
 
 def _missing_units(file: JobFile, wavelength: float) -> list[str]:

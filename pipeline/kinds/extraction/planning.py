@@ -7,7 +7,7 @@ import numpy as np
 from ....solver import Medium
 from ....solver.components import COMPONENTS
 from ....solver.fitting.design import Setting
-from ....solver.fitting.planning import plan_illuminations
+from ....solver.fitting.planning import largest_angle, plan_illuminations
 from ....solver.incidence import DIRECTIONS
 from ....solver.symmetry import OPERATIONS, Unknowns, allowed
 from ...core.errors import InputError, suggestion
@@ -15,7 +15,7 @@ from ...core.units import counted, parse_complex
 
 
 def names_of(written: Sequence[str] | None, known: Sequence[str], noun: str) -> list[str]:
-    """Names from a command line, where commas or spaces may part them."""
+    """Checks names from a command line, which may be separated by commas or spaces."""
     names = " ".join(written or ()).lower().replace(",", " ").split()
     for name in names:
         if name not in known:
@@ -24,6 +24,7 @@ def names_of(written: Sequence[str] | None, known: Sequence[str], noun: str) -> 
 
 
 def unknowns_of(symmetry: Sequence[str] | None, components: Sequence[str] | None, reciprocal: bool) -> Unknowns:
+    """The unknowns that these command-line options leave."""
     operations = names_of(symmetry, list(OPERATIONS), "symmetry")
     listed = names_of(components, COMPONENTS, "component")
     try:
@@ -33,6 +34,7 @@ def unknowns_of(symmetry: Sequence[str] | None, components: Sequence[str] | None
 
 
 def describe_symmetry(unknowns: Unknowns) -> str:
+    """The free components, the 6×6 pattern of χ, and the components that are tied to each other."""
     cells, ties = ["·"] * 36, []
     for name, pattern in zip(unknowns.names, unknowns.basis.reshape(-1, 36), strict=True):
         signs = {int(i): "-" if pattern[i] < 0 else "" for i in np.flatnonzero(pattern)}
@@ -50,18 +52,25 @@ def describe_symmetry(unknowns: Unknowns) -> str:
 def describe_plan(
     unknowns: Unknowns, theta_max: float, front: str, back: str, both_sides: bool, count: int
 ) -> tuple[str, str, list[str]]:
-    """The illuminations as CSV, the noise to expect in words, and the unknowns that no plan determines."""
+    """Checks the options of `metasweep plan`, and makes the plan.
+
+    Returns:
+        The illuminations as CSV, the noise to expect in words, and the unknowns that the plan doesn't determine.
+    """
     if not 0 <= theta_max < 90:
-        raise InputError(f"--theta-max is {theta_max:g}; give degrees from 0 up to, and short of, 90")
+        raise InputError(f"--theta-max is {theta_max:g}; give an angle in degrees that is at least 0 and less than 90")
     if not 0 <= count <= 100:
-        raise InputError(f"--count is {count}; give at most 100")
+        raise InputError(f"--count is {count}; give a number from 0 to 100")
     media = []
     for option, written in (("--front-eps", front), ("--back-eps", back)):
         try:
             media.append(Medium(parse_complex(written)))
         except ValueError as error:
             raise InputError(f"{option}: {error}") from None
-    plan = plan_illuminations(unknowns, Setting(1.0, media[0], media[1]), theta_max, [0, 1][: 1 + both_sides], count)
+    if complex(np.asarray(media[0].eps)).real <= 0:
+        raise InputError(f"--front-eps is {front}, in which no wave travels; the light must come through a dielectric")
+    setting, directions = Setting(1.0, media[0], media[1]), [0, 1][: 1 + both_sides]
+    plan = plan_illuminations(unknowns, setting, theta_max, directions, count)
     rows = [f"{theta:g},{phi:g},{DIRECTIONS[int(direction)]}" for direction, theta, phi in plan.angles]
     gains = dict(zip(unknowns.names, plan.noise_gain, strict=True))
     found = {name: gain for name, gain in gains.items() if np.isfinite(gain)}
@@ -70,4 +79,10 @@ def describe_plan(
         "Noise gain, the error of k0·χ over the error of T and R, for sheets with |k0·χ| near 0.5:\n  "
         + ", ".join(f"{name} {gain:.2g}" for name, gain in found.items())
     )
+    for direction in directions:
+        if (limit := largest_angle(setting, direction)) < theta_max:
+            words += (
+                f"\n{DIRECTIONS[direction].capitalize()} light is kept to θ ≤ {limit:g}°, short of the critical angle, "
+                "past which simulators give no usable T."
+            )
     return "\n".join(["theta_deg,phi_deg,direction", *rows]), words, [name for name in gains if name not in found]

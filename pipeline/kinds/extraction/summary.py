@@ -1,15 +1,20 @@
 """The summary of an extraction, from the findings of its cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ....solver.fitting.model_fitter import ModelFitter
 from ...core.units import counted
+from ...data.diagnosis.advice import Advice
+from ...data.diagnosis.wording import MAY_BE_THICK, RICHER_MODEL
 from ...stores.ledger import Record
 
+_SLIGHT_GAIN = 1.1
 
-def summarize(records: Iterable[Record], fitter: ModelFitter) -> tuple[dict[str, str], list[str]]:
+
+def summarize(records: Iterable[Record], fitter: ModelFitter, advice: Advice) -> tuple[dict[str, str], list[str]]:
+    """The labelled figures of a run, and the warnings that it adds to the diagnosis."""
     cells = [{key: value for key, value in record.items() if key != "files"} for record in records]
     total = sum(cell["frequencies"] for cell in cells)
 
@@ -31,9 +36,43 @@ def summarize(records: Iterable[Record], fitter: ModelFitter) -> tuple[dict[str,
         count = sum(cell["counts"][flag] for cell in cells)
         facts[flag] = "everywhere" if count == total else "nowhere" if not count else f"at {count:,} of {total:,}"
 
-    warnings = []
+    if (gain := max(cell.get("gain", 0) for cell in cells)) > 0:
+        facts["passive"] += f"; at worst it gives out {gain:.4g} times the power that it takes"
+    if "severity" in (worst := _worst(cells, "misfit")):
+        label = f", for {worst['cell']}" if worst["cell"] else ""
+        facts["largest misfit"] = f"{worst['severity']['misfit']:.3g} RMS at one frequency{label}"
+    return facts, list(_warnings(cells, advice, fitter.models == ("dipolar",)))
+
+
+def _worst(cells: list[Record], kind: str) -> Record:
+    """The cell in which a kind of warning is most severe. Older stores have no severities, and give their first."""
+    having = [cell for cell in cells if kind in cell["warnings"]]
+    return max(having, key=lambda cell: cell.get("severity", {}).get(kind, 0), default={})
+
+
+def _warnings(cells: list[Record], advice: Advice, is_dipolar: bool) -> Iterator[str]:
+    """One warning of each kind, but none that merely follows from the cause that the diagnosis has named."""
+    if advice.names_a_fault:
+        return
     for kind in dict.fromkeys(kind for cell in cells for kind in cell["warnings"]):
-        first, *others = (cell for cell in cells if kind in cell["warnings"])
-        label = first["cell"] + (f" (and {counted(len(others), 'more cell')})" if others else "")
-        warnings.append(f"{label}: {first['warnings'][kind]}" if label else first["warnings"][kind])
-    return facts, warnings
+        cell = _worst(cells, kind)
+        text, count = cell["warnings"][kind], sum(kind in other["warnings"] for other in cells)
+        if kind == "misfit" and advice.explains_misfit and not cell["cell"]:
+            continue
+        if kind == "misfit" and not advice.explains_misfit and "severity" in cell:
+            text += f" chi_std doesn't cover a wrong model. {MAY_BE_THICK}" + f" {RICHER_MODEL}" * is_dipolar
+            text += " If the misfit is only the data's noise, give std." * (not cell["has_std"])
+        if kind == "passive" and "severity" in cell:
+            text += " " + _cause_of_gain(cell, "misfit" in cell["warnings"])
+        label = cell["cell"] + f" (the worst of {count:,} cells with this warning)" * (count > 1)
+        yield f"{label}: {text}" if label else text
+
+
+def _cause_of_gain(cell: Record, fits_poorly: bool) -> str:
+    if fits_poorly:
+        return "That follows from the poor fit, so don't trust a sweep there."
+    if cell["gain"] < _SLIGHT_GAIN and not cell["has_std"]:
+        return "If so little is only the data's noise, give std."
+    return (
+        "Unless the structure is active, check the media and the reference planes, and add angles between those given."
+    )

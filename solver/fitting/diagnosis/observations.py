@@ -45,7 +45,9 @@ class Observations:
 
     def take(self, rows: Any, columns: Any = slice(None)) -> "Observations":
         picked = {f.name: getattr(self, f.name)[rows] for f in fields(self)[:-3]}
-        return replace(self, **{name: a if name in ("k0", "materials") else a[:, columns] for name, a in picked.items()})
+        return replace(
+            self, **{name: a if name in ("k0", "materials") else a[:, columns] for name, a in picked.items()}
+        )
 
     def spread(self, count: int) -> "Observations":
         """At most `count` illuminations, chosen far apart by farthest-point sampling of the wavevectors."""

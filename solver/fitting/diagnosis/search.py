@@ -35,7 +35,12 @@ class Search:
     """
 
     def __init__(
-        self, seen: Observations, band: Observations, constraints: Constraints, flips: Sequence[frozenset[Flip]] = (), kept: Collection[str] = ()
+        self,
+        seen: Observations,
+        band: Observations,
+        constraints: Constraints,
+        flips: Sequence[frozenset[Flip]] = (),
+        kept: Collection[str] = (),
     ) -> None:
         self.seen, self.band, self.constraints = seen, band, constraints
         self.fitter = TrialFitter(seen, constraints)
@@ -152,7 +157,9 @@ class Search:
         closed = name == "back_eps" and (self.seen.grounded or remedy.grounded or "thickness" in remedy.numbers)
         # The samples show only the ratio of the two ε, so one of them must be taken as known.
         changed = bool(remedy.numbers.keys() & {"front_eps", "back_eps"})
-        return not (closed or changed or name in self._kept or np.ptp(eps) or eps.real.min() < 1 or eps.imag.min() < -0.1)
+        return not (
+            closed or changed or name in self._kept or np.ptp(eps) or eps.real.min() < 1 or eps.imag.min() < -0.1
+        )
 
     def less_symmetry(self, remedy: Remedy) -> list[Outcome]:
         """Drops one assumption on the sheet at a time. If that isn't enough, the next round drops another."""

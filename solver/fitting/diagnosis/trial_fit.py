@@ -98,7 +98,11 @@ class TrialFitter:
             active = active[going]
             if not active.size:
                 break
-        slack = _step(residual, jacobian, values, 0 * damping)[2] if free and patient else np.zeros((len(values), len(free)))
+        slack = (
+            _step(residual, jacobian, values, 0 * damping)[2]
+            if free and patient
+            else np.zeros((len(values), len(free)))
+        )
         shape = self.seen.value.shape
         return [
             Outcome(each, float(misfit[i]), residual[i].reshape(shape), dict(zip(free, slack[i], strict=True)))

@@ -231,7 +231,9 @@ class _Examination:
                 continue
             without = self._judged(search.polish([simpler])[0].remedy)
             one_plane_of_two = simpler.size == remedy.size
-            if without.misfit < 1.05 * max(best.misfit, NO_MISFIT) or not (one_plane_of_two or self._works(without, best)):
+            if without.misfit < 1.05 * max(best.misfit, NO_MISFIT) or not (
+                one_plane_of_two or self._works(without, best)
+            ):
                 found.append(without)
         return found
 
