@@ -48,7 +48,7 @@ def _is_transparent(index: complex) -> bool:
 
 
 def largest_angle(setting: Setting, direction: int) -> float:
-    """The largest θ, in whole degrees, whose transmitted wave stays clear of the critical angle; 90 if there is none."""
+    """The largest θ, in whole degrees, that stays clear of the critical angle; 90 if there is no such angle."""
     lit, far = _indices(setting)[:: 1 - 2 * direction]
     if not _is_transparent(far) or abs(far.real) >= abs(lit.real):
         return 90.0
@@ -144,8 +144,8 @@ def plan_illuminations(
 ) -> SamplingPlan:
     """The fewest illuminations found that determine all that can be, or `count` if that is more.
 
-    Among plans of one size it minimizes the summed variance of the unknowns, the trace of (JᴴJ)⁻¹ (an A-optimal design),
-    by exchanging one illumination at a time. It keeps below the critical angle, and counts no T in an opaque medium.
+    Among plans of one size it minimizes the summed variance of the unknowns, the trace of (JᴴJ)⁻¹, by exchanging one
+    illumination at a time (an A-optimal design). It keeps below the critical angle, and counts no T into a metal.
 
     Args:
         unknowns: The components to determine.

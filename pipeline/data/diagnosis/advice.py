@@ -45,7 +45,7 @@ def advise_job(data: Data, file: JobFile, options: FitOptions) -> Advice:
 def advise(
     data: Data, media: Surroundings, given: set[str], constraints: Constraints | None = None, is_dipolar: bool = True
 ) -> Advice:
-    """The diagnosis of any data. `given` holds the sides whose medium the user gave; with no job, `constraints` is None."""
+    """The diagnosis of any data. `given` holds the sides whose medium was given. With no job, `constraints` is None."""
     if not data.origins:
         return Advice()
     if data.media_doubted:  # the reader's own warning names the cause, from better evidence than a fit

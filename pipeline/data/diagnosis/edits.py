@@ -32,7 +32,7 @@ def edits(remedy: Remedy, tables: list[Origin], constraints: Constraints, given_
     if "thickness" in remedy.numbers:
         thickness, eps = format_value(remedy.numbers["thickness"], "m"), remedy.numbers["layer_eps"]
         sentences.append(
-            f'Add [[layers]] with unknown = true, and then [[layers]] with thickness = "{thickness}" and eps = {eps:.6g}.'
+            f'Add [[layers]] with unknown = true, then [[layers]] with thickness = "{thickness}" and eps = {eps:.6g}.'
         )
     if remedy.constraints:
         given = {"symmetry"} if constraints.symmetry else set()

@@ -11,7 +11,9 @@ from ...core.units import format_value
 from .edits import listed
 
 RICHER_MODEL = 'A richer model may follow it: try spatial_order = "auto" under [extract].'
-MAY_BE_THICK = "The cell may be thick or resonant."
+MAY_BE_THICK = (
+    "If the media and the planes are right, the cell may be thick or resonant; chi_std doesn't cover that error."
+)
 
 _EMPTY_CELL = (
     "To tell these apart, simulate or measure the empty cell with the same ports: its T is 1 if the planes and the "
@@ -152,13 +154,13 @@ def _slab(case: Case) -> Iterator[str]:
         yield f"The likely cause is {_causes(changes)}. {case.edits(changes)}"
         return
     yield f"The structure is thick: as they stand, the data are those of {what}, to {_figure(slab.misfit)}."
-    yield "So they are read rightly, but χ describes the slab between its faces, and only at the angles fitted."
+    yield "So nothing is wrong with them, but χ describes the slab between its faces, and only at the angles fitted."
     if case.is_dipolar and case.found.misfit > LARGE_MISFIT:
         yield RICHER_MODEL
 
 
 def _grounded(case: Case) -> Iterator[str]:
-    yield "The data have one port and no T, and their R is not that of a free-standing sheet, so the cell may be grounded."
+    yield "There is one port and no T, and R is not that of a free-standing sheet, so the cell may be grounded."
     yield 'If it is, set back = "pec" under [media].'
     if not case.has_layers:
         yield (
@@ -201,7 +203,7 @@ def _noise(case: Case) -> Iterator[str]:
 
 def _thick(case: Case) -> Iterator[str]:
     yield _poor_fit(case)
-    yield "No change to the planes, the media or the symmetry explained that, and chi_std doesn't cover it."
+    yield "Trials with other planes, media and symmetry found no clear cause."
     yield f"{MAY_BE_THICK} {RICHER_MODEL}"
 
 

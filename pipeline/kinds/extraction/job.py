@@ -55,7 +55,7 @@ class ExtractionJob(Job):
         self.inputs, self._reports = [*data.files, *values.files], data.reports
         self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
         self._advice = advise_job(data, file, options)
-        self._reports |= describe_surroundings(data, options.media, file.sections.media.model_fields_set)
+        self._surroundings = describe_surroundings(data, options.media, file.sections.media.model_fields_set)
         self.warnings += self._advice.warnings
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
         self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
@@ -116,6 +116,7 @@ class ExtractionJob(Job):
         names, tasks = self.options.unknowns.names, len(self._blocks) + len(self._windows)
         return {
             **self._reports,
+            **self._surroundings,
             **{axis.name: str(axis) for axis in self._layout.axes[: len(self._library) + 1]},
             "samples": self._samples,
             "unknowns": f"{len(names)}: {', '.join(names)}",
@@ -139,7 +140,8 @@ class ExtractionJob(Job):
         return [stage for stage in stages if stage.count]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        return summarize(records, self.options.fitter(), self._advice)
+        facts, warnings = summarize(records, self.options.fitter(), self._advice)
+        return self._surroundings | facts, warnings
 
 
 def _missing_units(file: JobFile, wavelength: float) -> list[str]:

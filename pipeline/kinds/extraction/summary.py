@@ -57,10 +57,12 @@ def _warnings(cells: list[Record], advice: Advice, is_dipolar: bool) -> Iterator
     for kind in dict.fromkeys(kind for cell in cells for kind in cell["warnings"]):
         cell = _worst(cells, kind)
         text, count = cell["warnings"][kind], sum(kind in other["warnings"] for other in cells)
+        if kind == "vague" and "misfit" in cell["warnings"] and not cell.get("has_std"):
+            continue  # chi_std then comes from the misfit
         if kind == "misfit" and advice.explains_misfit and not cell["cell"]:
             continue
         if kind == "misfit" and not advice.explains_misfit and "severity" in cell:
-            text += f" chi_std doesn't cover a wrong model. {MAY_BE_THICK}" + f" {RICHER_MODEL}" * is_dipolar
+            text += f" {MAY_BE_THICK}" + f" {RICHER_MODEL}" * is_dipolar
             text += " If the misfit is only the data's noise, give std." * (not cell["has_std"])
         if kind == "passive" and "severity" in cell:
             text += " " + _cause_of_gain(cell, "misfit" in cell["warnings"])
