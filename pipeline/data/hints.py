@@ -1,6 +1,6 @@
 """Warnings of a band in which a diffraction order propagates, where no sheet can describe the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from .conventions.placement import Placed, medium_on
 from .traces import Trace
 
 
-def _below(frequency: float) -> str:
-    """The advice to leave out the band from this frequency up."""
+def _below(frequency: float, traces: Iterable[Trace]) -> str:
+    """The advice to leave out the band from this frequency up, if that leaves any sample."""
+    if all(trace.frequency.min(initial=np.inf) >= frequency for trace in traces):
+        return "That is the whole band, and the sheet model doesn't hold there. Check the period and its unit."
     limit = format_value(frequency * (1 - 1e-5), "Hz")
     return f'The sheet model doesn\'t hold there: keep below it with band = [0, "{limit}"].'
 
@@ -41,7 +43,7 @@ def diffraction_warning(placed: list[Placed], period: tuple[float, float], media
     if onset:
         angles = f"θ = {format_value(onset[1], 'deg')}, φ = {format_value(onset[2], 'deg')}"
         start = format_value(onset[0], "Hz")
-        yield f"a diffraction order propagates from {start} up, first at {angles}. {_below(onset[0])}"
+        yield f"a diffraction order propagates from {start} up, first at {angles}. {_below(onset[0], (entry.trace for entry in placed))}"
 
 
 def higher_mode_warning(traces: list[Trace]) -> Iterator[str]:
@@ -50,5 +52,5 @@ def higher_mode_warning(traces: list[Trace]) -> Iterator[str]:
     if onsets:
         yield (
             f"higher modes are excited from {format_value(min(onsets), 'Hz')} up, so a diffraction order may propagate "
-            f"(give period to have that checked). {_below(min(onsets))}"
+            f"(give period to have that checked). {_below(min(onsets), traces)}"
         )

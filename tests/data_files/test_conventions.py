@@ -44,7 +44,7 @@ def test_a_waveguide_has_an_angle_at_each_frequency(tmp_path, keys):
 @pytest.mark.parametrize("planes", [(0, 0), (0.01, 0.02)])
 def test_the_other_time_convention_is_named(cst, planes):
     path, keys = cst(matrix(planes=planes).conj()), {"front_plane": planes[0], "back_plane": planes[1]}
-    assert 'try time_convention = "exp(-iwt)"' in read(path, **keys).attrs["warnings"]
+    assert 'set time_convention = "exp(-iwt)"' in read(path, **keys).attrs["warnings"]
     samples = read(path, time_convention="exp(-iwt)", **keys)
     assert_sheet(samples, 176)
     assert not samples.attrs["warnings"]

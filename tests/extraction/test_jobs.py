@@ -129,18 +129,19 @@ def test_good_data_bring_no_warning(job, tmp_path, samples):
     assert float(np.sqrt((fit.held_out_error**2).mean())) == pytest.approx(3e-3 * np.sqrt(2), rel=0.2)
 
 
-def test_gain_points_to_the_time_convention(job, tmp_path):
+def test_gain_is_not_blamed_on_the_time_convention(job, tmp_path):
     write_table(tmp_path / "a.csv", samples_of(diagonal(BAND).conj(), complete([0, 40], [0, 90]), BAND))
     summary, fit = stored(job(DIAGONAL + DATA))
     assert not fit.passive.any()
-    assert warned(summary, "not passive", "once conjugated", "time_convention")
+    assert warned(summary, "not passive")
+    assert not warned(summary, "time_convention")  # conjugated data carry the same power
 
 
 def test_conjugated_data_are_passive_but_run_backward_in_time(job, tmp_path, samples):
     write_table(tmp_path / "a.csv", replace(samples, value=samples.value.conj()))
     summary, fit = stored(job(DIAGONAL + DATA))
     assert fit.passive.all()
-    assert warned(summary, "circles the wrong way", "time_convention")
+    assert warned(summary, "turn anticlockwise", "time_convention")
 
 
 def test_repeats_are_averaged_and_a_wide_disagreement_is_named(job, tmp_path):

@@ -9,6 +9,7 @@ from support import DATA, ROOT, close, random_complex, refused, stored
 from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import example
+from metasweep.pipeline.data.diagnosis.wording import RICHER_MODEL
 from metasweep.solver import Medium, Scattering, scatter
 from metasweep.solver.components import tensor
 from metasweep.solver.incidence import Incidence
@@ -134,8 +135,8 @@ def test_full_wave_data(job, tmp_path, name, symmetry, reference):
         summary, fit = stored(job(f'{text}[[data]]\npath = "{name}.csv"', f"order-{order}"))
         errors[order] = rms(fit.held_out_error)
         assert fit.converged.all()
-        assert any('Try spatial_order = "auto"' in warning for warning in summary.warnings) == (order == 0)
-        assert not any("wrong way" in warning for warning in summary.warnings)
+        assert any(RICHER_MODEL in warning for warning in summary.warnings) == (order == 0)
+        assert not any("time_convention" in warning for warning in summary.warnings)
     assert errors[0] <= 1.05 * reference[0]
     assert errors[2] <= 1.1 * reference[2]
     assert errors[4] <= 1.1 * reference[4]

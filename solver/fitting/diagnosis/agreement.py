@@ -72,7 +72,7 @@ def asymmetry(seen: Observations, remedy: Remedy, name: str) -> float:
     """
     operation, view = OPERATIONS[name], scene(seen, [remedy])
     k, functions = _functions(seen, view)
-    moved = operation[:2, 0] @ [1, 1j] * k.real + operation[:2, 1] @ [1, 1j] * k.imag
+    moved = np.asarray(operation[:2, 0] @ [1, 1j] * k.real + operation[:2, 1] @ [1, 1j] * k.imag, complex)
     ports = np.kron(np.eye(2), operation[:2, :2])
     return _difference(_groups(seen, k, functions, moved, ports @ functions @ ports.T), view.value[0])
 

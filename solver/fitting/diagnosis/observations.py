@@ -82,7 +82,7 @@ class Observations:
 
     @property
     def has_layers(self) -> bool:
-        return self.materials.shape[2] > 2
+        return bool(self.materials.shape[2] > 2)
 
     @cached_property
     def is_linear(self) -> bool:

@@ -77,7 +77,7 @@ def thin_sheet_guesses(band: Observations, remedy: Remedy, count: int) -> list[t
 
     grids = [_grid(centre[i] / period[i]) * period[i] for i in range(2)]
     coarse, found = costs(*grids), []
-    may_flip = band.is_linear & jump.valid.any(axis=(0, 1))
+    may_flip = [band.is_linear and jump.valid[..., pol].any() for pol in range(2)]
     for signs in product(*([(0, 0), (1, 0), (0, 1), (1, 1)][: 4 if may else 1] for may in may_flip)):
         total = coarse[0][signs[0]] + coarse[1][signs[1]]
         # Among near equals, prefer no change of sign.
@@ -89,7 +89,9 @@ def thin_sheet_guesses(band: Observations, remedy: Remedy, count: int) -> list[t
         close = costs(*fine)
         total = close[0][signs[0]] + close[1][signs[1]]
         i, j = divmod(int(total.argmin()), len(fine[1]))
-        flips = {(("back", "reflected")[k], ("TM", "TE")[pol]) for pol, k in zip(*np.nonzero(signs), strict=True)}
+        flips = {
+            (("back", "reflected")[k], ("TM", "TE")[pol]) for pol, k in zip(*np.nonzero(np.array(signs)), strict=True)
+        }
         size = np.sqrt(abs(squares + 2 * total.min()) / jump.valid.sum())
         guesses.append((float(size), shifted(replace(remedy, flips=remedy.flips ^ flips), fine[0][i], fine[1][j])))
     return guesses

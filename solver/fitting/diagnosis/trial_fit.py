@@ -11,9 +11,10 @@ are shared by all frequencies, so χ is eliminated from each step (a Schur compl
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Complex, Real
 from ...media import cos_sin
@@ -122,7 +123,7 @@ class TrialFitter:
             shift = _finite(path * (residual + view.value[0].reshape(residual.shape)))[..., None]
             left = np.linalg.norm(shift - span @ (span.conj().mT @ shift))
             rank = np.count_nonzero(sizes > 1e-7 * sizes.max())
-            self._freedom[constraints] = Freedom(rank / self._count, bool(left <= 1e-5 * np.linalg.norm(shift)))
+            self._freedom[constraints] = Freedom(rank / self._count, bool(left <= 5e-3 * np.linalg.norm(shift)))
         return self._freedom[constraints]
 
     def _rms(self, residual: Complex) -> Real:
@@ -158,7 +159,7 @@ class TrialFitter:
         if fixed.any():
             target = target - 1j * seen.k0[..., None] * ((fields @ fixed.T)[..., None, :] @ acting)[..., 0, :]
         dipoles = (fields.reshape(-1, 6) @ basis.transpose(2, 1, 0).reshape(6, -1)).reshape(*fields.shape, -1)
-        weight = seen.present.any(axis=-1)[..., None, None]
+        weight = np.asarray(seen.present.any(axis=-1))[..., None, None]
         system = ((1j * weight * acting.mT) @ dipoles).reshape(*fields.shape[:2], -1, len(basis))
         system, target = _finite(system), _finite(target).reshape(*system.shape[:3], 1)
         return _solve(system.conj().mT @ system, system.conj().mT @ target, 1e-12)[..., 0]
@@ -220,7 +221,7 @@ def _squared(values: Complex) -> Real:
     return np.asarray(np.abs(values) ** 2 + 1e-9)
 
 
-def _times(first: Real, arriving: Complex, second: Real, leaving: Complex) -> Complex:
+def _times(first: NDArray[Any], arriving: Complex, second: NDArray[Any], leaving: Complex) -> Complex:
     """first·arriving + second·leaving, for arrays of one shape (…, 4)."""
     return np.asarray((arriving.reshape(-1, 4) @ first.T + leaving.reshape(-1, 4) @ second.T).reshape(leaving.shape))
 

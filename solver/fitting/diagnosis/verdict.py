@@ -20,7 +20,7 @@ from .trial_fit import Outcome, TrialFitter
 
 LARGE_MISFIT = 0.03  # the RMS misfit of T and R above which a fit is called poor
 _SMALL_MISFIT = 1e-3  # below this, no remedy is looked for
-_FAR_FROM_THIN, _THIN = 0.6, 0.25  # values of `departure`
+_FAR_FROM_THIN, _THIN = 0.6, 0.3  # values of `departure`
 _CLEAR, _ROUGH = 8, 1.8  # factors by which a remedy must lower a small misfit, and a large one
 _UNSEEN = 5e-3  # a number with less slack than this is not fixed by the samples
 _ELECTRIC = Constraints(components=("ee_xx", "ee_yy", "ee_xy"))
@@ -247,7 +247,7 @@ class _Examination:
         """A remedy that fits no worse, and after which the cell is a thin electric sheet."""
         search, band = self._search, self._band
         view = scene(band, [base.remedy])
-        now, limit = departure(band, view), 1.2 * max(base.misfit, NO_MISFIT)
+        now, limit = departure(band, view), max(1.2 * base.misfit, _SMALL_MISFIT)
         if now > 0.03 and self._judge.freedom(self._judge.constraints).blind:
             electric = Search(search.seen, band, _ELECTRIC, kept=self._kept)
             tried = [each for name in ("back_eps", "front_eps") for each in electric.half_space(base.remedy, name)]
@@ -257,9 +257,23 @@ class _Examination:
         if departure(band, view, share=0.2) < _FAR_FROM_THIN:
             return None
         remedies = [each for _, each in search.thin_guesses(base.remedy, 2)] + search.sign_changes(base.remedy)
-        remedies = [each for each in remedies if departure(band, scene(band, [each])) < min(_THIN, now / 4)]
-        judged_all = (self._judged(each) for each in sorted(remedies, key=search.implausibility)[:8])
-        return next((each for each in judged_all if each.misfit < limit), None)
+        for remedy in sorted(filter(self._is_thin, remedies), key=search.implausibility)[:8]:
+            judged = self._judged(remedy)
+            if judged.misfit > limit and remedy.numbers:
+                judged = self._judged(remedy, free=True)
+            if judged.misfit < limit and self._is_thin(judged.remedy):
+                return judged
+        return None
+
+    def _is_thin(self, remedy: Remedy) -> bool:
+        """A thin sheet may have a magnetic resonance higher in the band, so the low end counts most."""
+        band, view = self._band, scene(self._band, [remedy])
+        limit = 0.6 * departure(band, scene(band, [Remedy(conjugate=remedy.conjugate)]))
+        if remedy.numbers:
+            # Planes can be found for any cell that lets little through, and more easily still with a change of sign.
+            passed = np.sqrt(np.sum(np.abs(band.value[band.transmitted]) ** 2) / band.present.any(axis=-1).sum())
+            limit = min(limit, (0.15 if remedy.flips else 0.8) * passed**2)
+        return departure(band, view, share=0.2) < _THIN and departure(band, view) < limit
 
     def _slab(self, base: Remedy) -> Trial | None:
         """A slab that fits the band as it is, or else with other signs."""
@@ -291,7 +305,9 @@ class _Examination:
             return Verdict.GAIN
         if self._is_contradictory(base):
             return Verdict.CONTRADICTORY
-        if base.misfit > max(LARGE_MISFIT, 2 * self._noise):
+        rows = np.linalg.norm(base.residual, axis=(1, 2)) ** 2
+        one_bad_frequency = len(rows) > 2 and rows.max() > 0.98 * rows.sum()  # a run says which one it is
+        if base.misfit > max(LARGE_MISFIT, 2 * self._noise) and not one_bad_frequency:
             return Verdict.NOISE if not self._noise and self._is_noise(base) else Verdict.THICK
         unchecked = self._facts.departure > _FAR_FROM_THIN and self._judge.freedom(self._judge.constraints).blind
         return Verdict.THIN_OR_THICK if unchecked else Verdict.FITS
