@@ -43,7 +43,8 @@ def diffraction_warning(placed: list[Placed], period: tuple[float, float], media
     if onset:
         angles = f"θ = {format_value(onset[1], 'deg')}, φ = {format_value(onset[2], 'deg')}"
         start = format_value(onset[0], "Hz")
-        yield f"a diffraction order propagates from {start} up, first at {angles}. {_below(onset[0], (entry.trace for entry in placed))}"
+        fix = _below(onset[0], (entry.trace for entry in placed))
+        yield f"a diffraction order propagates from {start} up, first at {angles}. {fix}"
 
 
 def higher_mode_warning(traces: list[Trace]) -> Iterator[str]:

@@ -126,7 +126,7 @@ def _thin_or_thick(case: Case) -> Iterator[str]:
     far = f"T − R is {found.departure:.2g} away from its value for a thin electric sheet"
     if not found.trials:
         yield f"The data fit, but {far}. That is right for a thick or magnetic cell."
-        yield "If the cell is thin, check the reference planes and the media: at these angles a fit can't test them."
+        yield "If the cell is thin, check front_plane, back_plane and the media: at these angles a fit can't test them."
         return
     thin, certain = (trial.remedy for trial in found.trials)
     if certain.size:

@@ -268,7 +268,7 @@ class _Examination:
     def _is_thin(self, remedy: Remedy) -> bool:
         """A thin sheet may have a magnetic resonance higher in the band, so the low end counts most."""
         band, view = self._band, scene(self._band, [remedy])
-        limit = 0.6 * departure(band, scene(band, [Remedy(conjugate=remedy.conjugate)]))
+        limit = 0.8 * departure(band, scene(band, [Remedy(conjugate=remedy.conjugate)]))
         if remedy.numbers:
             # Planes can be found for any cell that lets little through, and more easily still with a change of sign.
             passed = np.sqrt(np.sum(np.abs(band.value[band.transmitted]) ** 2) / band.present.any(axis=-1).sum())
@@ -309,8 +309,12 @@ class _Examination:
         one_bad_frequency = len(rows) > 2 and rows.max() > 0.98 * rows.sum()  # a run says which one it is
         if base.misfit > max(LARGE_MISFIT, 2 * self._noise) and not one_bad_frequency:
             return Verdict.NOISE if not self._noise and self._is_noise(base) else Verdict.THICK
-        unchecked = self._facts.departure > _FAR_FROM_THIN and self._judge.freedom(self._judge.constraints).blind
-        return Verdict.THIN_OR_THICK if unchecked else Verdict.FITS
+        if self._facts.departure > _FAR_FROM_THIN:
+            shift = 0.4 / float(self._band.k0.mean())
+            moved = self._judged(Remedy(numbers=dict.fromkeys(SHIFTS, shift)))
+            if moved.misfit < max(1.2 * base.misfit, _SMALL_MISFIT):  # so the good fit doesn't confirm the planes
+                return Verdict.THIN_OR_THICK
+        return Verdict.FITS
 
     # The result
 
