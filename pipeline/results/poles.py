@@ -135,7 +135,7 @@ def _printed(model: Resonances, frequency: Real, values: Complex, digits: int, d
     for weight, resonance, width in zip(model.weights, model.resonances, model.widths, strict=True):
         is_drude = resonance < (_DRUDE if drude else 1e-9) * frequency.min()
         law, key, at = ("drude", "plasma", frequency.max()) if is_drude else ("lorentz", "resonance", resonance)
-        texts = _length(weight / at**2, digits), format_value(at, "Hz", digits), format_value(width, "Hz", digits)
+        texts = _length(weight / at**2, digits), _hertz(at, digits), _hertz(width, digits)
         terms[law].append(f'{{ strength = "{texts[0]}", {key} = "{texts[1]}", width = "{texts[2]}" }}')
         total += getattr(laws, law)(frequency, *map(parse_complex, texts, ("length", "frequency", "frequency")))
     parts = [f"{law} = [{', '.join(listed)}]" for law, listed in terms.items() if listed]
@@ -146,6 +146,10 @@ def _printed(model: Resonances, frequency: Real, values: Complex, digits: int, d
         parts.insert(0, f'constant = "{constant}"')
         total += parse_complex(constant, "length")
     return _Printed(f"{{ {', '.join(parts)} }}", total)
+
+
+def _hertz(frequency: float, digits: int) -> str:
+    return format_value(float(f"{frequency:.{digits}g}"), "Hz", digits)  # rounded first, so 1 GHz is never 1000 MHz
 
 
 def _length(metres: complex, digits: int) -> str:

@@ -6,7 +6,8 @@ from typing import Any
 from ..core.errors import InputError, RunError
 from .folder import RUN, Folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # what a store is written with, unless its layout needs a newer one
+NEWEST_FORMAT = 2  # the newest that this release reads
 CONVENTIONS = {
     "time": "exp(+jωt): loss is a negative imaginary part",
     "geometry": "the sheet lies at z = 0, front is z < 0, and forward light travels toward +z",
@@ -24,10 +25,10 @@ def read_root(folder: Folder) -> dict[str, Any] | None:
         version, release = int(root["attributes"]["format_version"]), root["attributes"]["metasweep_version"]
     except (ValueError, KeyError, TypeError):
         return None
-    if version > FORMAT_VERSION:
+    if version > NEWEST_FORMAT:
         raise InputError(
             f"{folder.location}: its format_version is {version}, from metasweep {release}, and this release reads "
-            f"up to {FORMAT_VERSION}; upgrade metasweep"
+            f"up to {NEWEST_FORMAT}; upgrade metasweep"
         )
     return root
 

@@ -144,7 +144,7 @@ def test_a_store_holds_no_absolute_path(original):
 @pytest.mark.parametrize("command", [["info"], ["verify"], ["verify", "--repair"], ["run"], ["run", "--overwrite"]])
 def test_a_newer_format_is_refused_by_name(store, cli, command):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"] |= {"format_version": 2, "metasweep_version": "9.0"}
+    root["attributes"] |= {"format_version": 3, "metasweep_version": "9.0"}
     (store / "zarr.json").write_text(json.dumps(root))
     result = cli(*command, store.with_suffix(".toml") if "run" in command else store)
-    assert result.status == 2 and "format_version is 2, from metasweep 9.0" in result.err
+    assert result.status == 2 and "format_version is 3, from metasweep 9.0" in result.err
