@@ -51,7 +51,7 @@ def fit(
     Example:
         Two angles of a known sheet give its susceptibilities back.
 
-        >>> from metasweep.pipeline import sweep
+        >>> from metasweep.pipeline import fit, sweep
         >>> chi = {"ee_xx": "4-1j mm", "ee_zz": "1 mm"}
         >>> samples = sweep({"sweep": {"frequency": [9e9, 10e9], "theta": [0, 40]}, "sheet": {"chi": chi}})
         >>> cell = fit(samples, components=["ee_xx", "ee_zz"])
@@ -87,7 +87,7 @@ def open_fit(store: str | os.PathLike[str]) -> Fit:
         RunError: The store is damaged.
 
     Example:
-        >>> from metasweep.pipeline import sweep
+        >>> from metasweep.pipeline import fit, open_fit, sweep
         >>> samples = sweep({"sweep": {"frequency": [9e9, 10e9]}, "sheet": {"chi": {"ee_xx": "4 mm"}}})
         >>> _ = fit(samples, components=["ee_xx"]).save("strips.zarr")
         >>> open_fit("strips.zarr").chi.sizes["frequency"]

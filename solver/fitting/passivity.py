@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,10 +28,15 @@ def angles_to_test(samples: Samples, symmetry: Sequence[str], reciprocal: bool) 
     On each side that was lit, θ runs from the smallest sampled to the largest. φ takes the azimuths sampled and those
     between two that are at most 90° apart. Of the azimuths that symmetry makes equal, only one is kept.
     """
-    rows = [np.stack([samples.direction, samples.theta, samples.phi], axis=1)]
-    group = symmetry_group(tuple(symmetry))
-    for direction in np.unique(samples.direction):
-        _, theta, phi = rows[0][samples.direction == direction].T
+    angles = np.stack([samples.direction, samples.theta, samples.phi], axis=1, dtype=float)
+    return _angles_to_test(angles.tobytes(), tuple(symmetry), reciprocal)
+
+
+@lru_cache(maxsize=4)
+def _angles_to_test(angles: bytes, symmetry: tuple[str, ...], reciprocal: bool) -> Real:
+    rows, group = [np.frombuffer(angles).reshape(-1, 3)], symmetry_group(symmetry)
+    for direction in np.unique(rows[0][:, 0]):
+        _, theta, phi = rows[0][rows[0][:, 0] == direction].T
         sampled = sampled_azimuths(theta, phi, symmetry, reciprocal)
         if not sampled.size:
             continue
@@ -47,7 +53,7 @@ def angles_to_test(samples: Samples, symmetry: Sequence[str], reciprocal: bool) 
 class _Response:
     """The solution of the transition conditions at some illuminations. Each array is over those first."""
 
-    inverse: Complex
+    system: Complex  # A, (n, 4, 4)
     amplitudes: Complex
     outside: Complex  # (T; R), (n, 4, 2)
     gram: Complex  # Tᴴ·P·T + Rᴴ·P·R, where P is the power of each outgoing wave
@@ -83,7 +89,7 @@ class GainTest:
             return 0.0
         limit = _MOST_EXCUSED + (_EXCUSED_BY_STD * np.sqrt(noise.variance / 2) if std_given else 0)
         if not null.size and gain[worst[0]] > 1 + limit:
-            return self._peak(coefficients, int(worst[0]), float(gain[worst[0]]))
+            return self._peak(coefficients, gain)
 
         from scipy.special import stdtrit  # slow to import, and a lossy sheet never gets here
 
@@ -95,9 +101,18 @@ class GainTest:
 
     def _respond(self, coefficients: Complex, light: Illuminations) -> _Response:
         half = light.half * self.basis.matrix(coefficients, light.kt, light.phi)
-        inverse, amplitudes = solve_conditions(light.without_sheet + half @ light.fields)
+        both = light.without_sheet + half @ light.fields
+        try:
+            amplitudes = np.linalg.solve(both[..., :4], both[..., 4:])
+        except np.linalg.LinAlgError:
+            amplitudes = solve_conditions(both)[1]
         outside = light.to_outside[..., None] * amplitudes + light.direct
-        return _Response(inverse, amplitudes, outside, outside.conj().mT @ (light.carried[..., None] * outside))
+        return _Response(
+            both[..., :4],
+            np.asarray(amplitudes, complex),
+            outside,
+            outside.conj().mT @ (light.carried[..., None] * outside),
+        )
 
     def _slopes(self, response: _Response, at: Indices) -> tuple[Real, Complex]:
         """The gain, (n, 3), and its slope, (n, 3, unknowns), for the worst polarization, for TM and for TE.
@@ -107,19 +122,20 @@ class GainTest:
         light, gram = self.light, response.gram[at]
         incident = np.concatenate([np.linalg.eigh(gram)[1][..., 1:], np.broadcast_to(np.eye(2), gram.shape)], axis=-1)
         emitted = (response.outside[at] @ incident).mT
-        left = (emitted.conj() * (light.carried * light.to_outside)[at, None]) @ response.inverse[at]
+        left = (emitted.conj() * (light.carried * light.to_outside)[at, None]) @ np.linalg.inv(response.system[at])
         fields = ((light.waves[at] @ response.amplitudes[at] + light.source[at]) @ incident).mT
         halves = light.half[at] * self.basis.matrix(self.basis.terms[:, None], light.kt[at], light.phi[at])
         outer = (left[..., :, None] * fields[..., None, :]).reshape(len(at), 3, 16)
         slope = -outer @ halves.reshape(-1, len(at), 16).transpose(1, 2, 0)
         return (light.carried[at, None] * np.abs(emitted) ** 2).sum(axis=-1), slope
 
-    def _peak(self, coefficients: Complex, at: int, gain: float) -> float:
-        """Refines a large gain on two finer grids of θ around the illumination `at`."""
-        angles = self.light.angles
-        if gain < _PEAKED:
+    def _peak(self, coefficients: Complex, gains: Real) -> float:
+        """The largest of `gains`. If it is a peak too narrow for the grid, two finer grids of θ refine it."""
+        angles, gain = self.light.angles, float(gains.max())
+        direction, theta, phi = angles[gains.argmax()]
+        along_theta = gains[(angles[:, 0] == direction) & (angles[:, 2] == phi)]
+        if gain < _PEAKED or (along_theta > 0.9 * gain).sum() > 1:
             return gain
-        direction, theta, phi = angles[at]
         sampled = np.abs(angles[angles[:, 0] == direction, 1])
         reach = np.ptp(sampled) / 12
         for _ in range(2):

@@ -45,7 +45,7 @@ class DipolarModel(SheetModel):
         # R alone determines tangential electric components. It barely tells the others apart, unless the fit is exact.
         electric = all(name in ("ee_xx", "ee_xy", "ee_yx", "ee_yy") for name in setup.unknowns.names)
         unique = self._knows_all_angles and misfit < _EXACT and not arrays["ambiguous"].any()
-        self._chi_is_smooth = self._reflecting is None or electric or unique
+        self._chi_is_smooth = not self._only_r or electric or unique
 
     def sheet(self, frequency: Real, kt: Real, phi: Real) -> Sheet | MatrixSheet:
         def at(nodes: Indices) -> Complex:

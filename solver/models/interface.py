@@ -11,7 +11,6 @@ from ..arrays import Complex, Flags, Indices, Real
 from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths, symmetry_group
 from ..fitting.model_fitter import Arrays, FitSetup, ModelFitter
 from ..incidence import DIRECTIONS, Incidence
-from ..linear_systems import solve_or_nan
 from ..samples import COEFFICIENTS
 from ..sheet import MatrixSheet, Sheet
 from ..stack import sides
@@ -102,8 +101,9 @@ class SheetModel(ABC):
         flips = (symmetry_group(setup.symmetry)[:, 2, 2] < 0).any()
         self._sides = {0, 1} if flips else set(np.unique(arrays["sample_direction"][used]).tolist())
         lit = np.unique(arrays["sample_direction"][used])
-        only_r = len(lit) == 1 and (arrays["sample_coefficient"][used] == COEFFICIENTS.index("R")).all()
-        self._reflecting = DIRECTIONS[lit[0]] if only_r else None  # the direction of the samples, if they are all of R
+        self._only_r = len(lit) == 1 and bool((arrays["sample_coefficient"][used] == COEFFICIENTS.index("R")).all())
+        # The direction of the samples, if they leave the response from the other side undetermined.
+        self._one_way = DIRECTIONS[lit[0]] if self._only_r or len(self._sides) == 1 else None
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> "SheetModel":
@@ -132,30 +132,33 @@ class SheetModel(ABC):
     def _interpolated(self, at: Callable[[Indices], Complex], frequency: Real, kt: Real, phi: Real) -> MatrixSheet:
         """Interpolates the scattering matrices M that `at` gives for an array of nodes.
 
-        Samples of R from one side determine only the reflection of the sheet and what lies behind it together,
-        Γ = M₁₁ + M₁₂·B·(1 − M₂₂·B)⁻¹·M₂₁, where B is the reflection of the known backing. M itself can then jump from
-        one frequency to the next. So Γ is interpolated in place of M₁₁, and M₁₁ is chosen to give that Γ.
+        Samples from one side determine only the response of the sheet and of what lies behind it together. M itself
+        can then jump from one frequency to the next. So (1 − M·B)⁻¹·M is interpolated in its place, where the diagonal
+        matrix B holds the reflection of the known backing at the far ports. Its columns for the lit side are smooth.
         """
         angles = np.broadcast_shapes(kt.shape, phi.shape)
-        if self._reflecting is None or self.nodes.holds_all(frequency):
+        if self._one_way is None or self.nodes.holds_all(frequency):
             return MatrixSheet(self.nodes.interpolate(at, frequency, angles))
 
         def with_backing(nodes: Indices) -> Complex:
-            return self._add_echo(at(nodes), self.nodes.frequency[nodes], kt, 1)
+            return self._backed(at(nodes), self.nodes.frequency[nodes], kt, 1)
 
-        return MatrixSheet(self._add_echo(self.nodes.interpolate(with_backing, frequency, angles), frequency, kt, -1))
+        return MatrixSheet(self._backed(self.nodes.interpolate(with_backing, frequency, angles), frequency, kt, -1))
 
-    def _add_echo(self, matrices: Complex, frequency: Real, kt: Real, sign: int) -> Complex:
-        """Adds `sign`·M₁₂·B·(1 − M₂₂·B)⁻¹·M₂₁ to the block M₁₁ of the lit side."""
+    def _backed(self, matrices: Complex, frequency: Real, kt: Real, sign: int) -> Complex:
+        """Returns (1 − sign·M·B)⁻¹·M. The sign −1 undoes the sign 1."""
         setting = self.setup.setting(np.asarray(frequency))
         back = setting.front if setting.grounded else setting.back
-        light = Incidence(np.asarray(setting.k0), kt, np.zeros(()), setting.front, back, str(self._reflecting), True)
-        sheet = MatrixSheet(matrices.copy())
-        T, R, T_return, R_return = sheet.blocks(light.sign)
+        light = Incidence(np.asarray(setting.k0), kt, np.zeros(()), setting.front, back, str(self._one_way), True)
+        far = slice(2, 4) if light.sign > 0 else slice(0, 2)
         with np.errstate(all="ignore"):
             backing = sides(light, setting.before, setting.after, setting.grounded)[1].inner[..., None, :]
-            R += sign * (T_return * backing) @ solve_or_nan(np.eye(2) - R_return * backing, T)
-        return sheet.values
+            # By the Woodbury identity only a 2×2 matrix is inverted.
+            echo = sign * matrices[..., far] * backing
+            (a, b), (c, d) = np.moveaxis(np.eye(2) - echo[..., far, :], (-2, -1), (0, 1))[..., None]
+            first, second = np.moveaxis(matrices[..., far, :] / (a * d - b * c)[..., None], -2, 0)
+            rows = (d * first - b * second)[..., None, :], (a * second - c * first)[..., None, :]
+            return np.asarray(matrices + echo[..., :1] * rows[0] + echo[..., 1:] * rows[1])
 
     def _not_sampled(self, use: Use, planes: float) -> Unsupported:
         """The parts of a use that lie away from the samples, even by symmetry and reciprocity.

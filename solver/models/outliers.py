@@ -8,6 +8,8 @@ from ..fitting.model_fitter import Arrays
 
 _RATIO = 10  # an outlier's error is this many times that of its neighbours
 _SMALLEST = 0.003  # a smaller RMS error in T and R does no harm
+_SMALLEST_POWER = 0.1  # a smaller change in the outgoing power may be absorption
+_INCIDENT_WAVE = ("direction", "theta", "phi", "pol_in")
 _NEIGHBOURS = 8
 _LONGEST_RUN = 3  # of outliers in a row
 _BLOCK = 256  # frequencies at a time, to bound the memory
@@ -17,8 +19,8 @@ def find_outliers(arrays: Arrays) -> Flags:
     """Marks the outliers among a cell's frequencies, from the arrays of its store. At least one fit is left unmarked.
 
     A frequency is an outlier if its residual is ten times the median of its neighbours', or if its samples leave the
-    smooth curve through its neighbours. A resonance that is narrower than the step looks the same, and can't be
-    interpolated either.
+    smooth curve through its neighbours. The outgoing power is tested too, since it is smooth even where T and R are
+    not. A resonance that is narrower than the step can look the same, and can't be interpolated either.
     """
     residual = arrays["residual"]
     fitted = np.flatnonzero(np.isfinite(residual))
@@ -33,10 +35,17 @@ def find_outliers(arrays: Arrays) -> Flags:
     for row in fitted[~outlier[fitted]]:
         alike.setdefault(b"".join(column[row].tobytes() for column in columns), []).append(row)
     for listed in alike.values():
-        rows = np.array(listed)
+        rows, columns_used = np.array(listed), used[listed[0]]
+        waves = np.stack([arrays[f"sample_{name}"][rows[0], columns_used] for name in _INCIDENT_WAVE], axis=1)
+        wave = np.unique(waves, axis=0, return_inverse=True)[1]
+        order = np.argsort(wave, kind="stable")
+        values = arrays["sample_value"][rows][:, columns_used][:, order]
+        power = np.add.reduceat(np.abs(values) ** 2, np.unique(wave[order], return_index=True)[1], axis=1)
+        kept = np.ones(len(rows), bool)
         for length in range(1, _LONGEST_RUN + 1):
-            found = _leave_curve(arrays["frequency"][rows], arrays["sample_value"][rows][:, used[rows[0]]], length)
-            outlier[rows[found]], rows = True, rows[~found]
+            for tested, smallest in ((values, _SMALLEST), (power, _SMALLEST_POWER)):
+                kept[kept] = ~_leave_curve(arrays["frequency"][rows[kept]], tested[kept], length, smallest)
+        outlier[rows] = ~kept
     return outlier
 
 
@@ -49,7 +58,7 @@ def _fits_worse(residual: Real) -> Flags:
     return np.asarray(residual > np.maximum(_RATIO * typical, _SMALLEST))
 
 
-def _leave_curve(frequency: Real, values: Complex, length: int) -> Flags:
+def _leave_curve(frequency: Real, values: Complex, length: int, smallest: float) -> Flags:
     """Marks each run of `length` frequencies whose `values`, (frequencies, samples), leave their neighbours' curve.
 
     The curve is a least-squares cubic through the eight nearest frequencies outside the run. The test is on the
@@ -67,8 +76,14 @@ def _leave_curve(frequency: Real, values: Complex, length: int) -> Flags:
         at_near, at_run = (((frequency[r] - frequency[starts]) / span)[..., None] ** np.arange(4) for r in (near, run))
         inverse = np.linalg.pinv(at_near)
         coefficients = inverse @ values[near]
-        misfit = (np.abs(values[near] - at_near @ coefficients) ** 2).mean(axis=2).sum(axis=1) / (count - 4)
-        error = (np.abs(values[run] - at_run @ coefficients) ** 2).mean(axis=2)
-        expected = misfit[:, None] * (1 + ((at_run @ inverse) ** 2).sum(axis=2))
-        found[run[(error > np.maximum(_RATIO**2 * expected, _SMALLEST**2)).all(axis=1)]] = True
+        misfit = (np.abs(values[near] - at_near @ coefficients) ** 2).sum(axis=1, keepdims=True) / (count - 4)
+        error = np.abs(values[run] - at_run @ coefficients) ** 2
+        allowed = _RATIO**2 * misfit * (1 + ((at_run @ inverse) ** 2).sum(axis=2, keepdims=True))
+        # At an end of the band the curve is extrapolated, and a resonance may be coming in.
+        at_end = (run[:, 0] == 0) | (run[:, -1] == len(frequency) - 1)
+        allowed[at_end] *= _RATIO if length == 1 else _RATIO**3
+        as_a_whole = error.mean(axis=2) > np.maximum(allowed.mean(axis=2), smallest**2)
+        # Resonances that move with the angle raise the mean misfit, so the samples are also counted one by one.
+        one_by_one = (error > np.maximum(allowed, smallest**2)).sum(axis=2) >= max(8, values.shape[1] / 3)
+        found[run[(as_a_whole | one_by_one).all(axis=1)]] = True
     return found if not found.all() else ~found

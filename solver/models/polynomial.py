@@ -4,9 +4,9 @@ X(k) = Σ C[x, y]·kx^x·ky^y over x + y ≤ order, on the fields (Ex, Ey, gx, g
 is a special case of order 2, and is written as order 0.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..sheet import MatrixSheet, acting_fields
 from ..symmetry import OPERATIONS, Unknowns, allowed, free_directions
 from .dipolar import DipolarModel
 from .interface import ModelArray, SheetModel, Unsupported, Use
+from .polynomial_kernel import SIGNATURE, scattering_matrices
 
 FIELDS = ("Ex", "Ey", "gx", "gy")
 _NEW = 1e-6  # a term is dropped if lower terms reproduce all but this share of its effect on the samples
@@ -52,6 +53,23 @@ def polynomial_matrix(coefficients: Complex, kt: Real, phi: Real) -> Complex:
     for i in (0, 2):
         turn[..., i, i], turn[..., i, i + 1], turn[..., i + 1, i], turn[..., i + 1, i + 1] = cos, -sin, sin, cos
     return np.asarray(turn.mT @ cartesian.reshape(*cartesian.shape[:-2], 4, 4) @ turn)
+
+
+@cache
+def _kernel() -> Callable[..., None]:
+    from ..compiled.cache import compile_cached  # it imports numba, which is slow
+
+    compiled: Callable[..., None] = compile_cached(scattering_matrices, SIGNATURE)
+    return compiled
+
+
+def polynomial_sheet(coefficients: Complex, nodes: Indices, kt: Real, phi: Real) -> MatrixSheet:
+    """The sheet of the dimensionless `coefficients[nodes]`, (…, terms, 4, 4). `nodes`, kt and φ broadcast."""
+    arrays = np.broadcast_arrays(nodes.astype(np.int64), kt.astype(float), *cos_sin(phi))
+    values, terms = np.empty((*arrays[0].shape, 4, 4), complex), coefficients.shape[1]
+    flat = np.ascontiguousarray(coefficients).reshape(-1, terms, 16)
+    _kernel()(flat, np.array(monomials(4)[:terms]), *(array.flatten() for array in arrays), values.reshape(-1, 4, 4))
+    return MatrixSheet(values)
 
 
 def term_name(x: int, y: int) -> str:
@@ -316,7 +334,7 @@ class PolynomialModel(SheetModel):
 
     def sheet(self, frequency: Real, kt: Real, phi: Real) -> MatrixSheet:
         def at(nodes: Indices) -> Complex:
-            return MatrixSheet.from_sheet_matrix(polynomial_matrix(self._coefficients[nodes], kt, phi)).values
+            return polynomial_sheet(self._coefficients, nodes, kt, phi).values
 
         return self._interpolated(at, frequency, kt, phi)
 

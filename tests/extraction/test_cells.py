@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.interpolate import CubicSpline
-from support import DATA, close
+from support import DATA, close, random_complex
 
 from metasweep.pipeline import fit, sweep
+from metasweep.pipeline.jobs.file import read_job
+from metasweep.pipeline.kinds.extraction.library import split_cells
 from metasweep.solver.fitting import problem
 from metasweep.solver.incidence import DIRECTIONS
+from metasweep.solver.models.outliers import find_outliers
+from metasweep.solver.models.polynomial import polynomial_matrix, polynomial_sheet
+from metasweep.solver.samples import COLUMNS
+from metasweep.solver.sheet import MatrixSheet
 
 CELLS = ("disks", "grating", "gmr", "gold_l", "patch_absorber", "disk_library")
 MODELS = {"dipolar": {}, **{order: {"model": "polynomial", "spatial_order": order} for order in (2, 4, "auto")}}
@@ -111,3 +117,35 @@ def test_azimuths_and_sides_that_no_sample_covers_are_warned_of():
 
     cell = fit_cell("grating", table, spatial_order=2)
     assert doubts(cell.predict(theta=20, phi=range(0, 360, 10), direction=list(DIRECTIONS))) == []
+
+
+def test_a_polynomial_lit_from_one_side_is_smooth_between_its_frequencies():
+    table = table_of("gold_l", slice(8, 15)).query("direction == 'forward'")
+    cell = fit_cell("gold_l", table[table.wavelength_nm.isin(np.unique(table.wavelength_nm)[::2])], spatial_order=4)
+    truth = fit_cell("gold_l", table).dataset
+    for i in (1, 3, 5):
+        at = truth.isel(frequency=i)
+        errors = swept_samples(cell, at, at.frequency.item()) - at.sample_value.values
+        assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.01
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_a_failed_frequency_is_an_outlier_and_a_resonance_is_not(name):
+    job = read_job(DATA / "cells" / f"{name}.toml").load()
+    for cell in split_cells(job.data.samples.sorted(), np.ones(len(job.data.samples), bool), {})[1]:
+        frequency, samples = cell.band.frequency, cell.band.samples
+        arrays = {f"sample_{column}": getattr(samples, column).reshape(len(frequency), -1).copy() for column in COLUMNS}
+        arrays |= {"frequency": frequency, "residual": np.ones(len(frequency))}
+        arrays["sample_held_out"] = np.zeros(arrays["sample_value"].shape, bool)
+        assert not find_outliers(arrays).any()
+        arrays["sample_value"][4] = 0
+        assert np.flatnonzero(find_outliers(arrays)).tolist() == [4]
+
+
+def test_the_compiled_polynomial_equals_the_numpy_one():
+    rng = np.random.default_rng(0)
+    for terms in (6, 15):
+        coefficients, nodes = random_complex(rng, 3, terms, 4, 4), np.array([2, 0, 1])[:, None, None]
+        kt, phi = rng.uniform(-1.5, 1.5, 7), rng.uniform(0, 360, (5, 1))
+        expected = MatrixSheet.from_sheet_matrix(polynomial_matrix(coefficients[nodes], kt, phi))
+        close(polynomial_sheet(coefficients, nodes, kt, phi).values, expected.values, 1e-11)
