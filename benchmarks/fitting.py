@@ -38,7 +38,7 @@ def noisy_band(count):
 
 def against_scipy():
     band, data = noisy_band(1001)
-    fitter, used, ours, theirs = Fitter.of(UNKNOWNS, len(band)), np.ones(len(SAMPLES), bool), [], []
+    fitter, used, ours, theirs = Fitter.of(UNKNOWNS, len(band), (), True), np.ones(len(SAMPLES), bool), [], []
 
     def fit(f, values):
         ours.append(

@@ -1,4 +1,4 @@
-"""Susceptibilities along a band: chooses one continuous branch, and checks the time convention."""
+"""Susceptibilities along a band: chooses one continuous branch of solutions."""
 
 from collections.abc import Sequence
 
@@ -43,18 +43,3 @@ def follow(candidates: Sequence[Complex], has_gain: Sequence[Flags]) -> list[int
     for step in reversed(steps[1:]):
         path.append(int(step[path[-1]]))
     return path[::-1]
-
-
-def runs_backward_in_time(k0_chi: Complex) -> bool:
-    """Whether the resonances of χ(f), (frequencies, 6, 6) times one k0, turn the way that exp(−iωt) makes them.
-
-    Conjugating T and R leaves every power as it was, so gain can't reveal the wrong convention. Causality can: under
-    exp(+jωt) a resonance circles clockwise as the frequency rises. The test is the signed area that
-    1/(1 + j·k0·χ/2) encloses, by the shoelace formula, for each diagonal component.
-    """
-    path = 1 / (1 + 0.5j * np.diagonal(k0_chi, axis1=1, axis2=2))
-    path = np.where(np.abs(path) < 2, path, 0)
-    path = path - path[:1]
-    area = (path[:-1].conj() * path[1:]).imag.sum(axis=0) / 2
-    by_chance = np.sqrt((np.abs(np.diff(path, axis=0)) ** 4).sum()) / 2  # four times what noise in these steps gives
-    return bool(area.sum() > 0.05 + by_chance and area[area > 0].sum() > -3 * area[area < 0].sum())

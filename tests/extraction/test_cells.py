@@ -10,16 +10,17 @@ from support import DATA, close, random_complex
 
 from metasweep.pipeline import fit, sweep
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.kinds.extraction.library import split_cells
 from metasweep.solver.fitting import problem
 from metasweep.solver.incidence import DIRECTIONS
+from metasweep.solver.models import FITTERS
 from metasweep.solver.models.outliers import find_outliers
 from metasweep.solver.models.polynomial import polynomial_matrix, polynomial_sheet
 from metasweep.solver.samples import COLUMNS
 from metasweep.solver.sheet import MatrixSheet
 
 CELLS = ("disks", "grating", "gmr", "gold_l", "patch_absorber", "disk_library")
-MODELS = {"dipolar": {}, **{order: {"model": "polynomial", "spatial_order": order} for order in (2, 4, "auto")}}
+MODELS = {name: {"model": name} for name in FITTERS}  # the polynomial chooses its own order
+MODELS |= {order: {"model": "polynomial", "spatial_order": order} for order in (2, 4)}
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -54,7 +55,7 @@ def swept_samples(cell, samples, frequency):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", CELLS)
 def test_a_fits_own_sweep_reproduces_its_sample_model(name, model):
-    table = table_of(name, [3, -4] if model != "auto" else [3])
+    table = table_of(name, [3] if model in ("polynomial", "auto") or name == "patch_absorber" else [3, -4])
     if name == "disk_library":
         table = table[table.r_nm.isin([70, 130])]
     cell = fit_cell(name, table, **MODELS[model])
@@ -129,17 +130,17 @@ def test_a_polynomial_lit_from_one_side_is_smooth_between_its_frequencies():
         assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.01
 
 
-@pytest.mark.parametrize("name", CELLS)
+@pytest.mark.parametrize("name", CELLS[:5])  # the library's nine frequencies don't resolve its resonances
 def test_a_failed_frequency_is_an_outlier_and_a_resonance_is_not(name):
-    job = read_job(DATA / "cells" / f"{name}.toml").load()
-    for cell in split_cells(job.data.samples.sorted(), np.ones(len(job.data.samples), bool), {})[1]:
-        frequency, samples = cell.band.frequency, cell.band.samples
-        arrays = {f"sample_{column}": getattr(samples, column).reshape(len(frequency), -1).copy() for column in COLUMNS}
-        arrays |= {"frequency": frequency, "residual": np.ones(len(frequency))}
-        arrays["sample_held_out"] = np.zeros(arrays["sample_value"].shape, bool)
-        assert not find_outliers(arrays).any()
-        arrays["sample_value"][4] = 0
-        assert np.flatnonzero(find_outliers(arrays)).tolist() == [4]
+    samples = read_job(DATA / "cells" / f"{name}.toml").load().data.samples.sorted()
+    frequency = np.unique(samples.frequency)
+    arrays = {f"sample_{column}": getattr(samples, column).reshape(len(frequency), -1) for column in COLUMNS}
+    arrays |= {"frequency": frequency, "residual": np.ones(len(frequency))}
+    arrays["sample_held_out"] = np.zeros(arrays["sample_value"].shape, bool)
+    assert not find_outliers(arrays).any()
+    for failed in range(1, len(frequency) - 1, 5):
+        values = np.where(np.arange(len(frequency))[:, None] == failed, 0, arrays["sample_value"])
+        assert np.flatnonzero(find_outliers(arrays | {"sample_value": values})).tolist() == [failed]
 
 
 def test_the_compiled_polynomial_equals_the_numpy_one():

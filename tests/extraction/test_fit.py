@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import K0, L_SHAPE, SPLIT_RING, ZIGZAG, close, random_complex, reciprocal_part
-from synthetic import PAPER_SAMPLES, complete, lorentz, samples_of
+from synthetic import PAPER_SAMPLES, complete, samples_of
 
 from metasweep.solver import Medium
 from metasweep.solver.components import COMPONENTS, tensor
-from metasweep.solver.fitting.branch import runs_backward_in_time
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
 from metasweep.solver.fitting.planning import revealing_samples
@@ -135,13 +134,3 @@ def test_a_very_weak_or_strong_component_is_still_identifiable(size):
     assert found.converged
     assert not found.hidden.any()
     np.testing.assert_allclose(found.values, [size, 1, 0.3], rtol=1e-6)
-
-
-def test_noise_alone_does_not_run_backward_in_time():
-    rng = np.random.default_rng(8)
-    assert not any(
-        runs_backward_in_time(0.3 * random_complex(rng, 500, 1, 1) * np.diag(np.eye(6)[2])) for _ in range(50)
-    )
-    resonance = lorentz(np.linspace(8, 12, 21), 1, 10, 0.4)[:, None, None] * np.diag(np.eye(6)[0])
-    assert runs_backward_in_time(-resonance.conj())
-    assert not runs_backward_in_time(resonance)

@@ -14,7 +14,7 @@ from ....solver.arrays import Flags, Real
 from ....solver.fitting.flags import FLAGS
 from ....solver.fitting.model_fitter import FitSetup
 from ....solver.incidence import Incidence
-from ....solver.models import MODELS
+from ....solver.models import MODELS, read_model
 from ....solver.models.interface import SheetModel
 from ....solver.sheet import MatrixSheet, Sheet
 from ....solver.symmetry import allowed
@@ -147,7 +147,7 @@ class StoredFit:
             return None
         arrays = _CellArrays(self._reader, index)
         name = self._models[arrays["model"][self.fitted[index]][0] if self._names_models else 0]
-        model = MODELS[name].from_arrays(arrays, self._setup)
+        model = read_model(name, arrays, self._setup)
         now = read_attributes(self._reader.folder)
         if now["fingerprint"] != self.fingerprint or not now["complete"]:
             raise RunError(
