@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.io import loadmat
 from support import DATA, close
 
-from metasweep.pipeline import InputError, export, info, open_store, plot, poles, query, report, run, search, sweep
+from metasweep.pipeline import InputError, export, fit, info, open_store, plot, poles, query, report, run, search, sweep
 from metasweep.pipeline.kinds.quantity import Quantity
 from metasweep.pipeline.kinds.sweep import quantities
 from metasweep.pipeline.results import search as searching
@@ -135,6 +135,15 @@ def test_a_fit_in_memory_answers_as_its_store_does(resonant, no_cluster):
         assert poles(other, terms=1) == poles(store, terms=1)
     assert len(plot(held).axes) == 3
     assert len(plot(open_store(store).isel(frequency=2), "T_TM_TM").axes) == 2
+
+
+def test_a_fit_and_its_prediction_need_no_files(no_cluster):
+    grid = {"frequency": [8e9, 9e9, 1e10], "theta": [0, 40], "phi": [0, 90]}
+    truth = sweep({"sweep": grid, "sheet": {"chi": {"ee_xx": "4-1j mm", "ee_zz": "1 mm"}}})
+    cell = fit(truth, components=["ee_xx", "ee_zz"])
+    close(query(cell, "ee_xx"), 4e-3 - 1e-3j, 1e-10)
+    assert 'ee_xx = "4-1j mm"' in poles(cell) and info(cell).complete and len(plot(cell).axes) == 2
+    close(query(cell.predict(**grid).sel(theta=40), "absorptance"), query(truth, "absorptance", {"theta": 40}), 1e-9)
 
 
 def test_chi_of_another_model_comes_with_a_warning(resonant, recwarn):
