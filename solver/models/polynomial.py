@@ -326,7 +326,7 @@ class PolynomialModel(SheetModel):
         super().__init__(arrays, setup)
         self._order = int(arrays["spatial_order"].max())
         coefficients = arrays["polynomial"][self._fitted, : len(monomials(self._order))]
-        self._coefficients: Complex = wavenumber(self.nodes.frequency)[:, None, None, None] * coefficients
+        self._coefficients: Complex = coefficients * wavenumber(self.nodes.frequency)[:, None, None, None]
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> SheetModel:
