@@ -326,7 +326,8 @@ class PolynomialModel(SheetModel):
         super().__init__(arrays, setup)
         self._order = int(arrays["spatial_order"].max())
         coefficients = arrays["polynomial"][self._fitted, : len(monomials(self._order))]
-        self._coefficients: Complex = coefficients * wavenumber(self.nodes.frequency)[:, None, None, None]
+        k0 = wavenumber(self.nodes.frequency)[:, None, None, None]
+        self._coefficients = np.asarray(k0 * coefficients, complex)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> SheetModel:
