@@ -12,7 +12,9 @@ _REGISTERED: tuple[type[SheetModel], ...] = (DipolarModel, PolynomialModel, Rati
 MODELS = {model.name: model for model in _REGISTERED}
 
 # The values of `[extract] model`.
-FITTERS: dict[str, type[ModelFitter]] = {name: model.fitter for name, model in MODELS.items()} | {"auto": AutomaticFitter}
+FITTERS: dict[str, type[ModelFitter]] = {name: model.fitter for name, model in MODELS.items()} | {
+    "auto": AutomaticFitter
+}
 
 
 def read_model(name: str, arrays: Arrays, setup: FitSetup) -> SheetModel:

@@ -70,7 +70,9 @@ class AutomaticFitter(RationalFitter):
         name = f"polynomial of order {chosen.figures['order']}" if chosen.name == "polynomial" else "dipolar"
         notes = [*chosen.notes]
         if reason:
-            notes.append(Note("fallback", f'model = "auto" falls back to the {name.split()[0]} model, because {reason}'))
+            notes.append(
+                Note("fallback", f'model = "auto" falls back to the {name.split()[0]} model, because {reason}')
+            )
         own = errors[CHOICES.index((chosen.figures.get("order", 0), 0))]
         in_planes = float(own) if np.isfinite(own) else figures["expected_in_planes"] / EXPECTED_SHARE
         overall = max(in_planes, figures["expected"]) if is_unsure else in_planes
@@ -80,7 +82,10 @@ class AutomaticFitter(RationalFitter):
     def facts(self, figures: Sequence[Mapping[str, Any]], dipolar_error: float) -> dict[str, str]:
         names = sorted({cell["chosen"] for cell in figures})
         text = f"{' or '.join(names)}, chosen from the samples fitted"
-        return {"model": text + f" (dipolar: {dipolar_error:.3g} RMS)" * (names != ["dipolar"]), **expected_error(figures)}
+        return {
+            "model": text + f" (dipolar: {dipolar_error:.3g} RMS)" * (names != ["dipolar"]),
+            **expected_error(figures),
+        }
 
     def _too_few(self, band: Band, figures: Mapping[str, Any]) -> str:
         """Why the samples are too few for the rational model, as the end of a sentence. Empty if they are enough."""
@@ -100,7 +105,11 @@ class AutomaticFitter(RationalFitter):
         """Mean square errors over (frequencies, `CHOICES`), from the median to the worst of the dipolar residuals."""
         residual = band.rms(dipolar.sample_model - band.samples.value, band.used)
         ranked = np.argsort(residual)[: np.isfinite(residual).sum()]
-        probes = ranked[np.unique(np.linspace(len(ranked) // 2, len(ranked) - 1, _PROBES).astype(int))] if ranked.size else ranked
+        probes = (
+            ranked[np.unique(np.linspace(len(ranked) // 2, len(ranked) - 1, _PROBES).astype(int))]
+            if ranked.size
+            else ranked
+        )
         fitter = PolynomialFitter(replace(self.setup, spatial_order="auto"), len(band.frequency))
         errors = [fit_frequencies(self._thinned(band.part(i, i + 1)), fitter)[0].errors for i in probes]
         return np.array([each for each in errors if not np.isnan(each).any()])
@@ -154,7 +163,9 @@ class BoundedModel(SheetModel):
             return self._rational.error_bound(frequency, kt, phi, direction)
         light = Incidence(np.asarray(setting.k0), kt, phi, setting.front, setting.back, direction, is_kt=True)
         own, other = (
-            scatter_layers([*setting.before, model.sheet(frequency, kt, phi), *setting.after], light, setting.grounded)
+            scatter_layers([*setting.before, model.sheet(frequency, kt, phi), *setting.after], light, setting.grounded)[
+                :2
+            ]
             for model in (self._model, self._rational)
         )
         squares = sum((np.abs(own[i] - other[i]) ** 2).sum(axis=(-2, -1)) for i in self._rational.coefficients)

@@ -60,7 +60,13 @@ class RationalFitter(ModelFitter):
             "form": series_of(trial.relations, *self._terms(frequency)) / trial.size,
             "band": band,
             "scores": (trial.misfit, trial.between),
-            "flags": (*lit, not _is_active(waves, trial.misfit), absent.transmission, absent.reflection, absent.cross_polarized),
+            "flags": (
+                *lit,
+                not _is_active(waves, trial.misfit),
+                absent.transmission,
+                absent.reflection,
+                absent.cross_polarized,
+            ),
             "left_out": 1 - taken.mean() if taken.size else 0.0,
         }
         return {name: np.asarray(value) for name, value in found.items()}

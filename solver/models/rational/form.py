@@ -10,7 +10,7 @@ Q at −k with no more work.
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
@@ -25,21 +25,21 @@ from .windows import window_weights
 
 # A Hermitian 8×8 matrix is held as 64 reals: the real and imaginary part of each entry below the diagonal, row by row,
 # and then the diagonal.
-_BELOW = np.tril_indices(8, -1)
-_DIAGONAL = np.diag_indices(8)
+_ROWS, _COLUMNS = np.tril_indices(8, -1)
+_DIAGONAL = np.arange(8)
 ENTRIES = 64
 
 
 def pack(form: Complex) -> Real:
-    below = np.ascontiguousarray(form[(..., *_BELOW)]).view(float)
-    return np.concatenate([below, form[(..., *_DIAGONAL)].real], axis=-1)
+    below = np.ascontiguousarray(form[..., _ROWS, _COLUMNS]).view(float)
+    return np.concatenate([below, form[..., _DIAGONAL, _DIAGONAL].real], axis=-1)
 
 
 def unpack(packed: Real) -> Complex:
     form = np.zeros((*packed.shape[:-1], 8, 8), complex)
-    form[(..., *_BELOW)] = packed[..., 0:56:2] + 1j * packed[..., 1:56:2]
+    form[..., _ROWS, _COLUMNS] = packed[..., 0:56:2] + 1j * packed[..., 1:56:2]
     form += form.conj().mT
-    form[(..., *_DIAGONAL)] = packed[..., 56:]
+    form[..., _DIAGONAL, _DIAGONAL] = packed[..., 56:]
     return form
 
 
@@ -48,7 +48,8 @@ def series_terms(rotation_order: int, one_frequency: bool) -> Indices:
     """The (n, d, h) of every term that a form with this symmetry can have, (terms, 3)."""
     top = 2 * DEGREE
     n, d, h = np.mgrid[: 1 if one_frequency else top + 1, : top + 1, -top - 2 : top + 3]
-    return np.stack([n, d, h], axis=-1)[(n + d <= top) & (abs(h) <= d + 2) & ((h - d) % 2 == 0) & (h % rotation_order == 0)]
+    possible = (n + d <= top) & (abs(h) <= d + 2) & ((h - d) % 2 == 0) & (h % rotation_order == 0)
+    return np.asarray(np.stack([n, d, h], axis=-1)[possible])
 
 
 def _harmonics(phi: Real, orders: Indices) -> Real:
@@ -77,15 +78,31 @@ def series_of(relations: Relations, terms: Indices, rotation_order: int) -> Real
     return np.asarray(series[np.searchsorted(orders, terms[:, 2]), terms[:, 0], terms[:, 1]])
 
 
-class FormValues(NamedTuple):
-    """Q = even + odd at k, and even − odd at −k. Each is (points, 64), and `odd` is None if the cell has c2_z.
+class LastSum(NamedTuple):
+    """One parity of Q on a grid of rows and columns, but for the sum over one factor.
 
-    The points run over the axes of the grid in the order `axes`, which leaves out those of length 1.
+    Attributes:
+        factor: (rows or 1, columns, terms).
+        coefficients: (rows, terms, 64).
     """
 
-    even: Real
-    odd: Real | None
+    factor: Real
+    coefficients: Real
+
+
+class FormGrid(NamedTuple):
+    """Q on a grid. It is the sum of `parts` at k, and their difference at −k. A cell with c2_z has only the even part.
+
+    The rows and then the columns run over the axes of the grid in the order `axes`, which leaves out those of length 1.
+    """
+
+    parts: list[LastSum]
     axes: list[int]
+
+    def matrices(self) -> tuple[Complex, Complex]:
+        """Q at k and at −k, each (points, 8, 8)."""
+        even, *odd = (unpack((part.factor @ part.coefficients).reshape(-1, ENTRIES)) for part in self.parts)
+        return (even + odd[0], even - odd[0]) if odd else (even, even)
 
 
 class Form:
@@ -100,66 +117,76 @@ class Form:
     def __init__(self, series: Real, terms: Indices, bands: Real) -> None:
         self._series, self._terms, self._bands = series, terms, bands
         self._degrees = int(terms[:, 0].max()) + 1
-        self._arranged: dict[tuple[int, tuple[int, ...]], Real] = {}
+        found = [np.flatnonzero(terms[:, 1] % 2 == parity) for parity in (0, 1)]
+        # For the even and then the odd powers of kt: their terms, their powers and their harmonics.
+        self._parities = [(own, np.unique(terms[own, 1]), np.unique(terms[own, 2])) for own in found if own.size]
+        self._arranged: tuple[object, list[Real]] = None, []
 
-    @cached_property
-    def _parities(self) -> list[tuple[Indices, Indices, Indices]]:
-        """For the even and then the odd powers of kt: their terms, their powers and their harmonics."""
-        found = [np.flatnonzero(self._terms[:, 1] % 2 == parity) for parity in (0, 1)]
-        return [(own, np.unique(self._terms[own, 1]), np.unique(self._terms[own, 2])) for own in found if own.size]
-
-    def _tensor(self, parity: int, order: tuple[int, ...]) -> Real:
-        """One parity's coefficients over (window, n and d and h in this order, 64)."""
-        if (parity, order) not in self._arranged:
-            own, powers, harmonics = self._parities[parity]
-            n, d, h = self._terms[own].T
-            places, lengths = (n, np.searchsorted(powers, d), np.searchsorted(harmonics, h)), (self._degrees, len(powers), len(harmonics))
-            tensor = np.zeros((len(self._series), *(lengths[i] for i in order), ENTRIES))
-            tensor[(slice(None), *(places[i] for i in order))] = self._series[:, own]
-            self._arranged[parity, order] = tensor
-        return self._arranged[parity, order]
-
-    def on_grid(self, frequency: Real, kt: Real, phi: Real) -> FormValues:
+    def on_grid(self, frequency: Real, kt: Real, phi: Real) -> FormGrid:
         """Evaluates at arrays that broadcast together and have equally many axes."""
         weights = window_weights(self._bands, frequency)
-        active = np.flatnonzero(weights.reshape(-1, len(self._bands)).any(axis=0))
-        spectral = [
-            weights[..., w, None] * chebvander(scaled_frequency(frequency, tuple(self._bands[w])), self._degrees - 1).reshape(*frequency.shape, -1)
-            for w in active
+        active = np.flatnonzero(weights.reshape(-1, len(self._bands)).any(axis=0)).tolist()
+        x = np.stack([scaled_frequency(frequency, tuple(self._bands[window])) for window in active], axis=-1)
+        spectral = weights[..., active, None] * np.cos(np.arccos(x)[..., None] * np.arange(self._degrees))
+        factors = [
+            [spectral.reshape(*frequency.shape, -1), _powers(kt, powers), _harmonics(phi, harmonics)]
+            for _, powers, harmonics in self._parities
         ]
-        parts, order, axes = [], None, []
-        for parity, (_, powers, harmonics) in enumerate(self._parities):
-            angular = [kt[..., None] ** powers, _harmonics(phi, harmonics)]
-            order = order or _cheapest_order([spectral[0], *angular])
-            tensor, total = self._tensor(parity, order), None
-            for window, factor in zip(active, spectral, strict=True):
-                values, axes = _contract(tensor[window], [[factor, *angular][i] for i in order])
-                total = values if total is None else np.add(total, values, out=total)
-            parts.append(total)
-        return FormValues(parts[0], parts[1] if len(parts) > 1 else None, axes)
+        order = _cheapest_order(tuple(factor.shape for factor in factors[0]))
+        key, tensors = self._arranged
+        if key != (active, order):
+            tensors = [self._tensor(parity, active, order) for parity in range(len(factors))]
+            self._arranged = (active, order), tensors
+        sums = [_contract(tensor, [own[i] for i in order]) for tensor, own in zip(tensors, factors, strict=True)]
+        return FormGrid([part for part, _ in sums], sums[0][1])
+
+    def _tensor(self, parity: int, windows: list[int], order: tuple[int, ...]) -> Real:
+        """One parity's coefficients as a dense array over the three factors, in this order, and the 64 entries."""
+        own, powers, harmonics = self._parities[parity]
+        n, d, h = self._terms[own].T
+        spectral = n + self._degrees * np.arange(len(windows))[:, None]
+        places = spectral, np.searchsorted(powers, d), np.searchsorted(harmonics, h)
+        lengths = self._degrees * len(windows), len(powers), len(harmonics)
+        tensor = np.zeros((*(lengths[i] for i in order), ENTRIES))
+        tensor[tuple(places[i] for i in order)] = self._series[np.ix_(windows, own)]
+        return tensor
 
 
-def _cheapest_order(factors: list[Real]) -> tuple[int, ...]:
+def _powers(kt: Real, powers: Indices) -> Real:
+    """kt to powers that rise in steps of two. Products are much faster than `**`."""
+    steps = np.repeat((kt * kt)[..., None], len(powers), axis=-1)
+    steps[..., 0] = kt if powers[0] else 1
+    return np.asarray(np.cumprod(steps, axis=-1))
+
+
+@lru_cache(maxsize=64)
+def _cheapest_order(shapes: tuple[tuple[int, ...], ...]) -> tuple[int, ...]:
+    """The order in which to sum over factors of these shapes, each (*grid, terms)."""
+
     def cost(order: tuple[int, ...]) -> int:
-        shape, terms, total = factors[0].ndim * [1], math.prod(factor.shape[-1] for factor in factors), 0
+        grid, terms, total = [1] * (len(shapes[0]) - 1), math.prod(shape[-1] for shape in shapes), 0
         for i in order:
-            before = math.prod(shape)
-            shape = [max(pair) for pair in zip(shape, factors[i].shape[:-1], strict=False)]
-            total += (math.prod(shape) + 8 * before) * terms  # to read a number costs about as much as eight products
-            terms //= factors[i].shape[-1]
-        return total
+            before, grid = math.prod(grid), [max(pair) for pair in zip(grid, shapes[i], strict=False)]
+            total += (math.prod(grid) + 8 * before) * terms  # to read a number costs about as much as eight products
+            terms //= shapes[i][-1]
+        # The kernel works on eight columns at once, so a short row wastes its time.
+        return total + 100 * before * -(-math.prod(grid) // (8 * before)) * 8
 
     return min(permutations(range(3)), key=cost)
 
 
-def _contract(tensor: Real, factors: list[Real]) -> tuple[Real, list[int]]:
-    """Sums over the tensor's first axis with each factor in turn. Returns (points, 64), and the points' axes."""
+def _contract(tensor: Real, factors: list[Real]) -> tuple[LastSum, list[int]]:
+    """Sums over the tensor's first axis with each factor but the last. Returns what is left, and the grid's axes."""
     axes: list[int] = []
     lengths: list[int] = []
-    for factor in factors:
+    for step, factor in enumerate(factors, 1):
         new = [axis for axis in range(factor.ndim - 1) if factor.shape[axis] > 1 and axis not in axes]
         rest = [axis for axis in range(factor.ndim) if axis not in axes + new]
-        matrices = factor.transpose(axes + new + rest).reshape(*(factor.shape[axis] for axis in axes), -1, factor.shape[-1])
-        tensor = np.ascontiguousarray(matrices) @ tensor.reshape(*lengths, factor.shape[-1], -1)
+        terms, shared = factor.shape[-1], [factor.shape[axis] for axis in axes]
+        matrices = np.ascontiguousarray(factor.transpose(axes + new + rest)).reshape(*shared, -1, terms)
+        if step < len(factors):
+            tensor = matrices @ tensor.reshape(*lengths, terms, -1)
+        elif math.prod(shared) > 1:
+            matrices = np.broadcast_to(matrices, (*lengths, *matrices.shape[-2:]))
         axes, lengths = axes + new, lengths + [factor.shape[axis] for axis in new]
-    return tensor.reshape(-1, ENTRIES), axes
+    return LastSum(matrices.reshape(-1, *matrices.shape[-2:]), tensor.reshape(-1, terms, ENTRIES)), axes

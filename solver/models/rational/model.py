@@ -26,7 +26,9 @@ class RationalModel(SheetModel):
         "rational_form": ModelArray(
             ("rational_window", "rational_term", "rational_entry"), "float64", "the series of the Hermitian form Q"
         ),
-        "rational_band": ModelArray(("rational_window", "rational_edge"), "float64", "each window's ends", {"units": "Hz"}),
+        "rational_band": ModelArray(
+            ("rational_window", "rational_edge"), "float64", "each window's ends", {"units": "Hz"}
+        ),
         "rational_terms": ModelArray(("rational_term", "rational_index"), "int8", "the indices of each term"),
         "rational_flags": ModelArray(("rational_flag",), "bool", "what the data have, and whether they are passive"),
         "rational_residual": ModelArray(("frequency",), "float64", "RMS misfit of the rational model"),
@@ -43,7 +45,7 @@ class RationalModel(SheetModel):
         self._last = threading.local()  # a sweep asks for the sheet and then for its error, and one solve gives both
 
     def _evaluate(self, frequency: Real, kt: Real, phi: Real) -> tuple[Complex, Real]:
-        matrix, bound = self._sheet.evaluate(*(np.asarray(value, float) for value in (frequency, kt, phi)))
+        matrix, bound = self._sheet.evaluate(np.asarray(frequency), np.asarray(kt, float), np.asarray(phi, float))
         if not (inside := self.has_fit(frequency)).all():
             matrix = np.where(inside[..., None, None], matrix, complex(np.nan, np.nan))
         self._last.solved = _key(frequency, kt, phi), bound
@@ -53,7 +55,7 @@ class RationalModel(SheetModel):
         return MatrixSheet(self._evaluate(frequency, kt, phi)[0])
 
     def error_bound(self, frequency: Real, kt: Real, phi: Real, direction: str) -> Real:
-        key, bound = getattr(self._last, "solved", (None, None))
+        key, bound = getattr(self._last, "solved", ([], np.zeros(0)))
         if key != _key(frequency, kt, phi):
             bound = self._evaluate(frequency, kt, phi)[1]
         own, residual = bound[..., DIRECTIONS.index(direction)], np.interp(frequency, *self._residual)

@@ -43,7 +43,9 @@ class Candidates:
         phi, counts = np.unique((np.degrees(np.arctan2(y, x)).round(6) % 360).min(axis=0), return_counts=True)
         rings = np.linspace(0, theta_max, _THETA_STEPS + 1)[1:] if theta_max else np.zeros(0)
         share = np.concatenate([[len(azimuths) / 2], np.tile(counts, len(rings))])
-        return cls(np.append(0, rings.repeat(len(phi))), np.append(0, np.tile(phi, len(rings))), share / share.sum(), moves)
+        return cls(
+            np.append(0, rings.repeat(len(phi))), np.append(0, np.tile(phi, len(rings))), share / share.sum(), moves
+        )
 
 
 def plan_runs(

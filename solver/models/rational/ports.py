@@ -16,7 +16,7 @@ from ...arrays import Complex, Flags, Indices, Real
 from ...fitting.design import Setting
 from ...fitting.model_fitter import FitSetup
 from ...incidence import Incidence
-from ...media import constants, cos_sin, refractive_index
+from ...media import Medium, constants, cos_sin, refractive_index
 from ...polarization import jones_vectors
 from ...samples import Samples
 from ...stack import Side, sides
@@ -98,11 +98,17 @@ def tangential(samples: Samples, setting: Setting) -> Real:
 
 def surroundings(setting: Setting, kt: Real) -> Side:
     """What lies outside the sheet, with each array over the four ports (front TM, front TE, back TM, back TE)."""
-    back = setting.front if setting.grounded else setting.back
-    light = Incidence(np.asarray(setting.k0), kt, np.zeros(()), setting.front, back, is_kt=True)
+    front, back = (_if_constant(m) for m in (setting.front, setting.front if setting.grounded else setting.back))
+    light = Incidence(np.asarray(setting.k0), kt, np.zeros(()), front, back, is_kt=True)
     with np.errstate(all="ignore"):
         both = sides(light, setting.before, setting.after, setting.grounded)
     return Side(*(np.concatenate(np.broadcast_arrays(*pair), axis=-1) for pair in zip(*both, strict=True)))
+
+
+def _if_constant(medium: Medium) -> Medium:
+    """Replaces an array of equal values by one value, so that the waves aren't computed for each frequency."""
+    eps, mu = constants(medium)
+    return Medium(*(value.flat[0] if value.size and (value == value.flat[0]).all() else value for value in (eps, mu)))
 
 
 def to_cartesian(phi: Real) -> Real:

@@ -76,7 +76,10 @@ class _BlockEquations:
         """Σ T_p(x)·FᴴF over the frequencies, for the factors of F that depend on k. `edges` parts the frequencies."""
         rows = self.block.rows
         flat = rows.transpose(1, 2, 0, 3).reshape(outgoing.shape[1], -1) / np.sqrt(len(rows))
-        parts = [(part.real @ flat + 1j * (part.imag @ flat)).reshape(len(part), len(rows), -1) for part in (outgoing, -incoming)]
+        parts = [
+            (part.real @ flat + 1j * (part.imag @ flat)).reshape(len(part), len(rows), -1)
+            for part in (outgoing, -incoming)
+        ]
         features = np.concatenate(parts, axis=2)
         each = (features[start:stop].reshape(-1, features.shape[2]) for start, stop in pairwise(edges))
         grams = np.array([part.conj().T @ part for part in each])
@@ -99,7 +102,7 @@ class Equations:
 
     def add(self, waves: PortWaves) -> None:
         """Adds the equations of more waves. Time is linear in their number, and memory doesn't grow with it."""
-        weight, totals = waves.weight, [0.0] * len(self._blocks)
+        weight, totals = waves.weight, [np.zeros((), complex)] * len(self._blocks)
         edges = np.append(np.unique(waves.frequency, return_index=True)[1], len(waves))
         step = int(np.clip(_ROWS_AT_ONCE // np.diff(edges).max(initial=1), 1, 16))
         for first in range(0, len(edges) - 1, step):
@@ -107,7 +110,8 @@ class Equations:
             part = waves[inside[0] : inside[-1]]
             factors = (weight[inside[0] : inside[-1], None] * monomials(part.k / self._unit))[..., None]
             b, a = ((factors * wave[:, None]).reshape(len(part), -1) for wave in (part.outgoing, part.incoming))
-            chebyshev = chebvander(scaled_frequency(waves.frequency[inside[:-1]], self._band), 2 * self._degree)
+            x = scaled_frequency(waves.frequency[inside[:-1]], self._band)
+            chebyshev = np.asarray(chebvander(x, 2 * self._degree), float)
             for i, block in enumerate(self._blocks):
                 totals[i] = totals[i] + block.moments(b, a, inside - inside[0], chebyshev)
         for block, total in zip(self._blocks, totals, strict=True):

@@ -119,7 +119,9 @@ def best_trial(
         return min(trials, key=lambda level: float(score(trials[level].misfit, trials[level].between, least)))
 
     first = next(level for level in range(_FIRST_LEVEL, len(_NOISE_LEVELS)) if attempt(level))
-    attempt(max(first, int(np.searchsorted(_NOISE_LEVELS, 0.1 * trials[first].misfit).clip(max=len(_NOISE_LEVELS) - 1))))
+    attempt(
+        max(first, int(np.searchsorted(_NOISE_LEVELS, 0.1 * trials[first].misfit).clip(max=len(_NOISE_LEVELS) - 1)))
+    )
     for step in (1, -1):
         while (level := best() + step) not in trials and attempt(level):
             pass

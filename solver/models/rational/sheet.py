@@ -11,7 +11,7 @@ from ...fitting.model_fitter import Arrays, FitSetup
 from ...linear_systems import solve_or_nan
 from ...media import C0, cos_sin, refractive_index
 from ...samples import Samples
-from .form import Form, unpack
+from .form import Form
 from .ports import sample_ports, surroundings, tangential
 from .prediction import Constraints, predict
 
@@ -57,10 +57,8 @@ class RationalSheet:
 
                 matrix, spread, moved = predict_compiled(values, loads, self.constraints)
             else:
-                odd = 0 if values.odd is None else values.odd
-                form = unpack(values.even + odd)
-                opposite = form if values.odd is None else unpack(values.even - odd)
-                matrix, spread, moved = predict(form, opposite, loads[..., None] * np.eye(2), self.constraints)
+                load = np.asarray(loads[..., None] * np.eye(2), complex)
+                matrix, spread, moved = predict(*values.matrices(), load, self.constraints)
             bound = np.sqrt((_SPREAD_FACTOR * spread) ** 2 + moved**2)
         if lit is not None:
             bound[:, 1 - lit] = _LARGEST_BOUND
@@ -82,7 +80,9 @@ class RationalSheet:
         media = (setting.front,) if setting.grounded else (setting.front, setting.back)
         index = np.max(np.broadcast_arrays(*(np.abs(refractive_index(medium).real) for medium in media)), axis=0)
         steps = [C0 / (frequency * length) for length in period]
-        along_x, along_y = (step * (step - 2 * np.abs(kt * part)) for step, part in zip(steps, cos_sin(phi), strict=True))
+        along_x, along_y = (
+            step * (step - 2 * np.abs(kt * part)) for step, part in zip(steps, cos_sin(phi), strict=True)
+        )
         return np.asarray(np.sqrt(np.abs(kt**2 + np.minimum(along_x, along_y))) - index)
 
     def at_samples(self, samples: Samples) -> tuple[Complex, Real]:
@@ -90,12 +90,11 @@ class RationalSheet:
         kt = tangential(samples, self.setup.setting(samples.frequency))
         points, place = np.unique(np.stack([samples.frequency, kt, samples.phi], axis=1), axis=0, return_inverse=True)
         edges = np.append(np.unique(points[:, 0], return_index=True)[1], len(points))
-        matrix = np.concatenate(
-            [self.evaluate(points[start, :1], *points[start:stop, 1:].T, compiled=False)[0] for start, stop in pairwise(edges)]
-        )
+        parts = [points[start:stop].T for start, stop in pairwise(edges)]
+        matrix = np.concatenate([self.evaluate(part[0, :1], part[1], part[2], compiled=False)[0] for part in parts])
         through, outer, inner = surroundings(self.setup.setting(points[:, 0]), points[:, 1])
         with np.errstate(all="ignore"):
-            inside = solve_or_nan(np.eye(4) - matrix * inner[:, None], matrix * through[:, None])
+            inside = solve_or_nan(np.eye(4, dtype=complex) - matrix * inner[:, None], matrix * through[:, None])
         outside = through[..., None] * inside + outer[..., None] * np.eye(4)
         if (lit := self.constraints.only_side) is not None:
             far = slice(2 - 2 * lit, 4 - 2 * lit)
