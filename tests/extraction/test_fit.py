@@ -12,8 +12,7 @@ from metasweep.solver.components import COMPONENTS, tensor
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
 from metasweep.solver.fitting.planning import revealing_samples
-from metasweep.solver.fitting.trust import spectrum
-from metasweep.solver.samples import Samples
+from metasweep.solver.samples import Band, Samples
 from metasweep.solver.symmetry import allowed
 
 CIRCULAR = [f"{c} {out} {into}" for c in "TR" for out in ("RCP", "LCP") for into in ("RCP", "LCP")]
@@ -105,14 +104,13 @@ def test_the_samples_suggested_reveal_what_was_hidden():
     samples = samples_of(chi, complete([0], [0]))
     (found,) = fit(samples, unknowns)
     assert np.array(unknowns.names)[found.hidden].tolist() == ["ee_zz", "mm_zz"]
-    null = spectrum(Fitter.of(unknowns).design(samples, Setting()).generic_jacobian).null
-    more, never = revealing_samples(unknowns, Setting(), null)
+    advice = revealing_samples(unknowns, Setting(), Band(samples, np.ones(len(samples), bool)), found.values)
     rows = [
         (f"{'TR'[c]} {['TM', 'TE'][o]} {['TM', 'TE'][i]}", t, p)
-        for t, p, _, c, o, i in zip(*more.identity, strict=True)
+        for t, p, _, c, o, i in zip(*advice.samples.identity, strict=True)
     ]
     assert len(rows) == 2
-    assert not never.any()
+    assert not advice.never.any()
     (found,) = fit(Samples.join([samples, samples_of(chi, rows)]), unknowns)
     close(found.values, values_of(chi * K0, unknowns), 1e-9)
 
