@@ -1,4 +1,4 @@
-"""Ready jobs with their data, one folder each."""
+"""Example jobs with their data. Each example has its own folder."""
 
 import os
 from importlib.resources import files
@@ -12,7 +12,23 @@ def example_names() -> list[str]:
 
 
 def example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Writes an example into a folder, and returns its job files in the order to run them."""
+    """Write an example's job files and data into a folder.
+
+    Args:
+        name: The example's name, such as "zigzag" or "cst". The command `metasweep example` lists them all.
+        folder: Where to write the files. It is created if it does not exist.
+
+    Returns:
+        The paths of the job files, in the order in which to run them.
+
+    Raises:
+        InputError: There is no such example, the folder cannot be written, or a different file is in the way.
+
+    Example:
+        >>> from metasweep.pipeline import example
+        >>> [path.name for path in example("spheres", "demo")]
+        ['spheres.toml', 'spheres-sweep.toml']
+    """
     if name not in example_names():
         raise InputError(f"there is no example '{name}'; {suggestion(name, example_names())}")
     contents = {Path(folder) / entry.name: entry.read_bytes() for entry in (files(__name__) / name).iterdir()}
