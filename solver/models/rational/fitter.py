@@ -17,7 +17,7 @@ from .sheet import RationalSheet
 from .windows import band_windows
 
 FLAG_NAMES = ("front lit", "back lit", "passive", "no T", "no R", "no cross-polarization")
-EXPECTED_SHARE = 0.4  # the RMS of the true error over the RMS of the bound, on full-wave cells
+EXPECTED_SHARE = 0.5  # the RMS of the true error over the RMS of the bound, on full-wave cells
 _SHARPNESS = 4  # a prior's weight falls as this power of its score
 _PLAIN_GAIN = 1.02  # data whose amplitudes exceed this, by more than their noise, are of an active cell
 _LEFT_OUT = 0.02  # the share of the samples that may go unused without a warning

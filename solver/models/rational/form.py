@@ -148,7 +148,7 @@ class Form:
         places = spectral, np.searchsorted(powers, d), np.searchsorted(harmonics, h)
         lengths = self._degrees * len(windows), len(powers), len(harmonics)
         tensor = np.zeros((*(lengths[i] for i in order), ENTRIES))
-        tensor[tuple(places[i] for i in order)] = self._series[np.ix_(windows, own)]
+        tensor[tuple(places[i] for i in order)] = self._series[windows][:, own]
         return tensor
 
 

@@ -31,7 +31,7 @@ from ...compiled.lanes import (
 )
 from . import form, prediction
 from .form import ENTRIES, FormGrid
-from .prediction import OTHER_SIDE, RIDGE, Constraints
+from .prediction import OTHER_SIDE, RIDGE, SMALL_RESIDUAL, Constraints
 
 # The first slot of: Q as it is packed, its odd part, and Q in full; M before and after the constraints, and its twin;
 # the matrix H = Mᴴ·power·M − 1, its eigenvectors, and a spare matrix; the traces of A⁻¹ and V over each side, at k and
@@ -90,7 +90,8 @@ def _least_squares(s: int, sign: float, lit: int, matrix: int, traces: int) -> N
             save(
                 s, matrix + 4 * i + j, conj(load(s, _Q + 8 * (4 + j) + i)) * (1.0 if lit < 0 or j // 2 == lit else 0.0)
             )
-        save(s, traces + i, fabs(real(load(s, _Q + 18 * i))) + fabs(real(load(s, _Q + 18 * i + 9))))
+        own = fabs(real(load(s, _Q + 18 * i))) + fabs(real(load(s, _Q + 18 * i + 9)))
+        save(s, traces + i, join(own, own + SMALL_RESIDUAL * trace))  # the second serves as a weight
 
 
 @inlined
@@ -282,8 +283,8 @@ def _constrain_one_side(s: int, lit: int, reciprocal: bool, passive: bool) -> No
 def _constrain_both_sides(s: int, reciprocal: bool, passive: bool) -> None:
     for out in range(2 if reciprocal else 0):
         for into in range(2):
-            own = real(load(s, _TRACES + out)) * real(load(s, _TRACES + 2 + into))
-            share = own / (own + real(load(s, _TWIN_TRACES + into)) * real(load(s, _TWIN_TRACES + 2 + out)))
+            own = real(load(s, _TRACES + out)) * imag(load(s, _TRACES + 2 + into))
+            share = own / (own + real(load(s, _TWIN_TRACES + into)) * imag(load(s, _TWIN_TRACES + 2 + out)))
             for i in range(2 * out, 2 * out + 2):
                 for j in range(2 * into, 2 * into + 2):
                     raw = load(s, _RAW + 4 * i + j)

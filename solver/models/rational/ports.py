@@ -77,7 +77,7 @@ class Absent:
     @property
     def entries(self) -> Flags:
         """Marks them in the 4×4 scattering matrix over (front TM, front TE, back TM, back TE)."""
-        return np.where(_REFLECTION, self.reflection, self.transmission) | (_CROSS & self.cross_polarized)
+        return np.where(_CROSS & self.cross_polarized, True, np.where(_REFLECTION, self.reflection, self.transmission))
 
 
 def point_group(setup: FitSetup, frequency: Real) -> PointGroup:

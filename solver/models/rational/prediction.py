@@ -5,7 +5,7 @@ any least-squares problem, the variance of M is proportional to the residual tim
 
     variance of M[i, j] ∝ A⁻¹[i, i]·V[j, j].
 
-M is then averaged with its reciprocal twin M(−k)ᵀ, and its singular values are clipped to 1.
+M is then averaged with its reciprocal twin M(−k)ᵀ, weighted by those variances, and its singular values are clipped to 1.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import numpy as np
 from ...arrays import Complex, Real
 
 RIDGE = 1e-14  # of Q's trace. It is added to the diagonal, where rounding could leave Q indefinite.
+SMALL_RESIDUAL = 1e-6  # of Q's trace. Smaller residuals weigh the same, so that rounding never sets a weight.
 OTHER_SIDE = 0.1  # the share of one side's residual that reaches light from the other side, by reflections
 
 
@@ -49,7 +50,8 @@ def predict(form: Complex, opposite: Complex, load: Complex, constraints: Constr
     matrix = raw
     if lit is None:
         if constraints.reciprocal:
-            own, other = rows[..., None] * columns[..., None, :], twin_columns[..., None] * twin_rows[..., None, :]
+            own = rows[..., None] * (columns + SMALL_RESIDUAL * _trace(form)[..., None])[..., None, :]
+            other = (twin_columns + SMALL_RESIDUAL * _trace(opposite)[..., None])[..., None] * twin_rows[..., None, :]
             share = (own / (own + other)).repeat(2, axis=-1).repeat(2, axis=-2)
             matrix = raw + share * (twin.mT - raw)
         if constraints.passive:
@@ -61,19 +63,23 @@ def predict(form: Complex, opposite: Complex, load: Complex, constraints: Constr
     return matrix, np.sqrt(2 * rows.sum(axis=-1, keepdims=True) * residual), np.sqrt(moved)
 
 
+def _trace(form: Complex) -> Real:
+    return np.asarray(np.trace(form, axis1=-2, axis2=-1).real)
+
+
 def _ports(side: int) -> slice:
     return slice(2 * side, 2 * side + 2)
 
 
 def _least_squares(form: Complex, load: Complex, lit: int | None) -> tuple[Complex, Real, Real]:
     """Returns A⁻¹·B, and the traces of A⁻¹ and of V over each side."""
-    form = form + RIDGE * np.trace(form, axis1=-2, axis2=-1).real[..., None, None] * np.eye(8)
+    form = form + RIDGE * _trace(form)[..., None, None] * np.eye(8)
     if lit is not None:  # on the far side, a = load·b
         far, change = _ports(1 - lit), np.broadcast_to(np.eye(8, dtype=complex), form.shape).copy()
         change[..., 4:, :4][..., far, far] = -load
         form = change.conj().mT @ form @ change
     inverse = np.linalg.inv(form[..., :4, :4])
-    matrix = inverse @ form[..., :4, 4:]
+    matrix = np.linalg.solve(form[..., :4, :4], form[..., :4, 4:])  # V is far smaller than the error of A⁻¹
     residual = form[..., 4:, 4:] - form[..., 4:, :4] @ matrix
     if lit is not None:
         matrix[..., far] = 0

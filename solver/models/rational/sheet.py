@@ -16,7 +16,8 @@ from .ports import sample_ports, surroundings, tangential
 from .prediction import Constraints, predict
 
 # These factors make the bound hold at more than nine points in ten, on the cells of docs/accuracy.md.
-_SPREAD_FACTOR = 0.2
+_SPREAD_FACTOR = 0.24
+_MOVED_FACTOR = 2.5
 _RESIDUAL_FACTOR = 1.3
 _LARGEST_BOUND = 1.0  # the RMS distance between the eight coefficients of two passive cells is at most this
 _PAST_DIFFRACTION = 0.3  # the least bound where a diffraction order propagates
@@ -59,7 +60,7 @@ class RationalSheet:
             else:
                 load = np.asarray(loads[..., None] * np.eye(2), complex)
                 matrix, spread, moved = predict(*values.matrices(), load, self.constraints)
-            bound = np.sqrt((_SPREAD_FACTOR * spread) ** 2 + moved**2)
+            bound = np.sqrt((_SPREAD_FACTOR * spread) ** 2 + (_MOVED_FACTOR * moved) ** 2)
         if lit is not None:
             bound[:, 1 - lit] = _LARGEST_BOUND
         lengths, back = [shape[axis] for axis in order], np.argsort(order).tolist()
