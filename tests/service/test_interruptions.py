@@ -168,4 +168,4 @@ def test_a_store_that_another_release_cut_differently_is_not_resumed(job, cli, m
         earlier.prepare()
     monkeypatch.setattr(plan, "CHUNK_POINTS", plan.CHUNK_POINTS * 2)
     result = cli("run", path)
-    assert result.status == 2 and "cuts the job differently" in result.err
+    assert result.status == 2 and "splits the job differently" in result.err

@@ -36,8 +36,9 @@ class Plan:
     per_task: Shape
 
     @classmethod
-    def of(cls, shape: Shape, chunk_points: int = CHUNK_POINTS) -> "Plan":
+    def of(cls, shape: Shape, chunk_points: int | None = None) -> "Plan":
         """The plan for a grid whose first axis is the direction. A chunk never holds both directions."""
+        chunk_points = chunk_points or CHUNK_POINTS
         if math.prod(shape) <= chunk_points and shape[0] == 1:
             return cls(shape, shape, (1,) * len(shape))
         chunk = (1, *_block(shape[1:], chunk_points))
