@@ -74,35 +74,56 @@ def formula(
 
 def plan(
     *,
+    from_: Annotated[str | None, Parameter(name="--from")] = None,
+    model: Literal["dipolar", "rational", "auto"] = "dipolar",
     symmetry: Names = None,
     components: Names = None,
     nonreciprocal: bool = False,
-    theta_max: float = 60,
+    theta_max: float | None = None,
     front_eps: str = "1",
     back_eps: str = "1",
     both_sides: bool = False,
     count: int = 0,
 ) -> None:
-    """List the fewest illuminations to simulate that determine every unknown.
+    """List the illuminations to simulate: the first ones for a cell, or with --from the next ones for a fit.
 
     Args:
+        from_: The store of a fit. The plan then gives the error now, and the error to expect after each run.
+        model: The model to plan for. A dipolar plan has the fewest illuminations that determine every unknown.
         symmetry: Operations of the cell; see `metasweep symmetry --help`.
-        components: The unknowns, such as ee_xx,mm_yy.
+        components: The unknowns of a dipolar sheet, such as ee_xx,mm_yy.
         nonreciprocal: Leave out the ties of reciprocity.
-        theta_max: The largest θ to use, in degrees in the lit medium.
+        theta_max: The largest θ to use, in degrees in the lit medium. The default is 60, or a fit's widest if more.
         front_eps: ε in front of the sheet.
         back_eps: ε behind it.
         both_sides: Allow light from the back too.
-        count: Plan at least this many, for less noise.
+        count: How many to plan. The default is the fewest for a dipolar sheet, 10 for the rational model, and 3 with
+            --from.
     """
-    from ...pipeline.kinds.extraction.planning import describe_plan, unknowns_of
+    from ...pipeline.kinds.extraction import next_runs, planning
+    from ...pipeline.stores.reader import folder_of
+    from ...solver.symmetry import OPERATIONS
 
-    unknowns = unknowns_of(symmetry, components, not nonreciprocal)
-    table, words, left = describe_plan(unknowns, theta_max, front_eps, back_eps, both_sides, count)
+    widest = 60 if theta_max is None else theta_max
+    setting, left = planning.checked_setting(widest, front_eps, back_eps, count), list[str]()
+    if from_ is not None:
+        given = {"symmetry": symmetry, "components": components, "nonreciprocal": nonreciprocal}
+        given |= {"both-sides": both_sides, "front-eps": front_eps != "1", "back-eps": back_eps != "1"}
+        for option in (option for option, value in given.items() if value):
+            raise InputError(f"--from takes the cell and its media from the fit; remove --{option}")
+        table, words = next_runs.next_runs(folder_of(from_), theta_max, count)
+    elif model == "dipolar":
+        unknowns = planning.unknowns_of(symmetry, components, not nonreciprocal)
+        table, words, left = planning.describe_plan(unknowns, widest, setting, both_sides, count)
+    elif components:
+        raise InputError("--components names the unknowns of a dipolar sheet; remove it, or --model")
+    else:
+        operations = planning.names_of(symmetry, list(OPERATIONS), "symmetry")
+        table, words = next_runs.first_runs(operations, not nonreciprocal, widest, setting, both_sides, count)
     print(table, flush=True)
     print(words, file=sys.stderr)
     if left:
-        fixes = ["raise --theta-max"] * (theta_max < 30) + ["add --both-sides"] * (not both_sides)
+        fixes = ["raise --theta-max"] * (widest < 30) + ["add --both-sides"] * (not both_sides)
         fix = ", or ".join([*fixes, "fit fewer components"])
         warn(f"no such illumination determines {', '.join(left)}; {fix}")
 

@@ -21,6 +21,7 @@ class Components:
     laws: tuple[tuple[Law, dict[int, float]], ...] = ()
 
     has_error = False
+    fitted_in = None
     why_missing = ""
 
     def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet:
@@ -34,7 +35,7 @@ class Components:
                     varying[entry] = factor * value
         return Sheet(chi.reshape(6, 6), varying=varying, rotation=rotation)
 
-    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+    def error(self, point: Point, light: Incidence, rotation: Real, side: int) -> Real:
         return np.zeros(())
 
     def missing(self, point: Point) -> Flags:

@@ -49,14 +49,8 @@ def describe_symmetry(unknowns: Unknowns) -> str:
     return "\n".join([*lines, *(["", "Ties:", *ties] if ties else [])])
 
 
-def describe_plan(
-    unknowns: Unknowns, theta_max: float, front: str, back: str, both_sides: bool, count: int
-) -> tuple[str, str, list[str]]:
-    """Checks the options of `metasweep plan`, and makes the plan.
-
-    Returns:
-        The illuminations as CSV, the noise to expect in words, and the unknowns that the plan doesn't determine.
-    """
+def checked_setting(theta_max: float, front: str, back: str, count: int) -> Setting:
+    """Checks the options of `metasweep plan`, and returns its media."""
     if not 0 <= theta_max < 90:
         raise InputError(f"--theta-max is {theta_max:g}; give an angle in degrees that is at least 0 and less than 90")
     if not 0 <= count <= 100:
@@ -69,7 +63,18 @@ def describe_plan(
             raise InputError(f"{option}: {error}") from None
     if complex(np.asarray(media[0].eps)).real <= 0:
         raise InputError(f"--front-eps is {front}, in which no wave travels; the light must come through a dielectric")
-    setting, directions = Setting(1.0, media[0], media[1]), [0, 1][: 1 + both_sides]
+    return Setting(1.0, media[0], media[1])
+
+
+def describe_plan(
+    unknowns: Unknowns, theta_max: float, setting: Setting, both_sides: bool, count: int
+) -> tuple[str, str, list[str]]:
+    """Plans for a dipolar sheet.
+
+    Returns:
+        The illuminations as CSV, the noise to expect in words, and the unknowns that the plan doesn't determine.
+    """
+    directions = [0, 1][: 1 + both_sides]
     plan = plan_illuminations(unknowns, setting, theta_max, directions, count)
     rows = [f"{theta:g},{phi:g},{DIRECTIONS[int(direction)]}" for direction, theta, phi in plan.angles]
     gains = dict(zip(unknowns.names, plan.noise_gain, strict=True))

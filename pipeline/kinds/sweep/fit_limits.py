@@ -29,7 +29,7 @@ def limit_warnings(structure: Structure) -> list[str]:
                 _thinned(structure.axes[-3], _MOST_FREQUENCIES),
                 _azimuths(structure, layer),
                 max(float(np.abs(light.kt).max()) for light in lights),
-                _sides(structure, at, fit),
+                _sides(structure, at),
             )
             found, wording = {}, set()
             for index in np.ndindex(fit.fitted.shape[:-1]):
@@ -64,16 +64,10 @@ def _azimuths(structure: Structure, layer: SheetLayer) -> NDArray[Any]:
     return np.unique(np.add.outer(phi, [0.0] * (high > 0) + [180.0] * (low < 0)) % 360)
 
 
-def _sides(structure: Structure, at: int, fit: StoredFit) -> tuple[int, ...]:
+def _sides(structure: Structure, at: int) -> tuple[int, ...]:
     """The sides from which light reaches layer `at`, not counting reflections that the fit's own layers made too."""
-    beyond = [structure.layers[at + 1 :], structure.layers[:at]]
-    fitted = [fit.media.after, fit.media.before]
-    sides = set()
-    for side in map(DIRECTIONS.index, structure.axes[0].values):
-        sides.add(side)
-        if beyond[side] != fitted[side] or (side == 0 and structure.media.grounded != fit.media.grounded):
-            sides.add(1 - side)
-    return tuple(sorted(sides))
+    sides = set(map(DIRECTIONS.index, structure.axes[0].values))
+    return (0, 1) if not all(structure.is_as_fitted(at, 1 - side) for side in sides) else tuple(sorted(sides))
 
 
 def _too_wide(fit: StoredFit, light: Incidence, wording: str) -> str:
@@ -102,10 +96,11 @@ def _in_words(fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structu
 
     azimuths, where = collect("azimuths")
     if azimuths:
+        error = "prediction_error shows what that may cost" if fit.has_error else "its error is unknown"
         yield (
             f"The sweep uses azimuths that no sample of {where} covers, even by symmetry or reciprocity: "
             f"φ = {_listed(f'{phi:.4g}°' for phi in azimuths)} in the cell's own axes. The model extrapolates there, "
-            "and its error is unknown. Add oblique samples at those azimuths."
+            f"and {error}. Add oblique samples at those azimuths."
         )
     sides, where = collect("sides")
     for side in sides:
@@ -113,8 +108,8 @@ def _in_words(fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structu
         cause = f"The sweep has {DIRECTIONS[side]} light" if swept else "Other layers reflect light back onto the sheet"
         advice = "Fit the cell without its conductor, and with" if fit.media.grounded else "Add"
         yield (
-            f"{cause}, but no sample of {where} is lit from the {('front', 'back')[side]}. The data don't determine "
-            f"the reflection on that side. {advice} {DIRECTIONS[side]} samples."
+            f"{cause}, but {where} has no samples lit from the {('front', 'back')[side]}, or too few. The data don't "
+            f"determine the response on that side. {advice} {DIRECTIONS[side]} samples at the other side's angles."
         )
     gaps, where = collect("gaps")
     if gaps:

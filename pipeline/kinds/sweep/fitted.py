@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ....solver.arrays import Flags, Real
 from ....solver.fitting.flags import FLAGS
 from ....solver.fitting.model_fitter import FitSetup
-from ....solver.incidence import Incidence
+from ....solver.incidence import DIRECTIONS, Incidence
 from ....solver.models import MODELS, read_model
 from ....solver.models.interface import SheetModel
 from ....solver.sheet import MatrixSheet, Sheet
@@ -129,7 +129,7 @@ class StoredFit:
         return f"The fit in {self.location} {text}. {where} more."
 
     @cached_property
-    def _setup(self) -> FitSetup:
+    def setup(self) -> FitSetup:
         attributes = self._reader.attributes
         symmetry = attributes["symmetry"] if "symmetry" in attributes else _symmetry_in_job(attributes["job"])
         unknowns = allowed(symmetry, attributes["unknowns"], attributes["reciprocal"])
@@ -145,9 +145,9 @@ class StoredFit:
     def _read_cell(self, index: Index) -> SheetModel | None:
         if not self.fitted[index].any():
             return None
-        arrays = _CellArrays(self._reader, index)
+        arrays = self.arrays(index)
         name = self._models[arrays["model"][self.fitted[index]][0] if self._names_models else 0]
-        model = read_model(name, arrays, self._setup)
+        model = read_model(name, arrays, self.setup)
         now = read_attributes(self._reader.folder)
         if now["fingerprint"] != self.fingerprint or not now["complete"]:
             raise RunError(
@@ -155,6 +155,10 @@ class StoredFit:
                 "with --overwrite"
             )
         return model
+
+    def arrays(self, index: Index) -> Mapping[str, NDArray[Any]]:
+        """The store's arrays for the cell at an index."""
+        return _CellArrays(self._reader, index)
 
     def label(self, index: Index) -> str:
         """A cell's parameters in words, such as "w = 2 mm"."""
@@ -184,6 +188,10 @@ class FittedSheet:
         return self.fit.has_error
 
     @property
+    def fitted_in(self) -> Surroundings:
+        return self.fit.media
+
+    @property
     def why_missing(self) -> str:
         """Explains the points that `missing` marks. It is empty if the fit lacks nothing."""
         fit, reasons = self.fit, []
@@ -207,9 +215,9 @@ class FittedSheet:
         sheets = [MatrixSheet.from_dipolar(s, light.k0, light.kt, phi) if isinstance(s, Sheet) else s for s in sheets]
         return MatrixSheet(_over_cells(shape, [np.full((4, 4), _NAN) if s is None else s.values for s in sheets], 2))
 
-    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
+    def error(self, point: Point, light: Incidence, rotation: Real, side: int) -> Real:
         """The bound on the RMS error at each point. It is NaN for a cell whose model has no bound."""
-        where = point["frequency"], light.kt, light.phi - rotation, light.direction
+        where = point["frequency"], light.kt, light.phi - rotation, DIRECTIONS[side]
         shape, models = self._models(point)
         bounds = [None if model is None else model.error_bound(*where) for model in models]
         return _over_cells(shape, [np.array(np.nan) if bound is None else bound for bound in bounds], 0)

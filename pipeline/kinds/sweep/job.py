@@ -137,6 +137,10 @@ class SweepJob(Job):
             kernel()
         if self.sweep.fits or not self._is_lone_sheet:
             layers_kernel()
+        if any(fit.has_error for fit in self.sweep.fits):
+            from ....solver.models.rational.kernel import prediction_kernel
+
+            prediction_kernel()
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
         tally = Tally()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 from ....solver.arrays import Flags, Real
 from ....solver.incidence import Incidence
+from ....solver.models.stack_error import amplification
 from ....solver.sheet import MatrixSheet, Sheet
-from ....solver.stack import Slab
+from ....solver.stack import Layer, Slab
 from ...core.axes import Axis
 from ...jobs.laws import Law, Point, Spacer, Surroundings, grid_point
 
@@ -27,13 +29,17 @@ class SheetSource(Protocol):
         """Whether `error` is a bound that the sweep should store."""
 
     @property
+    def fitted_in(self) -> Surroundings | None:
+        """The surroundings of the samples, if the sheet comes from a fit."""
+
+    @property
     def why_missing(self) -> str:
         """Why `missing` is true somewhere, as a clause for a warning. It is empty if nothing is ever missing."""
 
     def sheet(self, point: Point, light: Incidence, rotation: Real) -> Sheet | MatrixSheet: ...
 
-    def error(self, point: Point, light: Incidence, rotation: Real) -> Real:
-        """A bound on the RMS error of the sheet's eight coefficients."""
+    def error(self, point: Point, light: Incidence, rotation: Real, side: int) -> Real:
+        """A bound on the RMS error of the sheet's eight coefficients, for light from one side (0 is the front)."""
 
     def missing(self, point: Point) -> Flags:
         """True where the source has no value, and its sheet is NaN."""
@@ -54,7 +60,7 @@ class Output:
     extra_dims: tuple[str, ...] = ()  # each of length 2
     is_complex: bool = False
     applies: Callable[["Structure"], bool] = lambda _: True
-    compute: Callable[["Structure", Point, Incidence], NDArray[Any]] | None = None  # None for those of the solver
+    compute: Callable[["Structure", Point, Incidence, list[Layer]], NDArray[Any]] | None = None  # None for T and R
 
     @property
     def extra_shape(self) -> tuple[int, ...]:
@@ -100,6 +106,15 @@ class Structure:
     def outputs(self) -> list[Output]:
         return [output for output in OUTPUTS if output.applies(self)]
 
+    def is_as_fitted(self, at: int, side: int) -> bool:
+        """Whether a fitted sheet has the same layers on one side (0 is the front) as its samples had."""
+        layer = self.layers[at]
+        if not isinstance(layer, SheetLayer) or (fitted := layer.source.fitted_in) is None:
+            return False
+        if side == 0:
+            return self.layers[:at] == fitted.before
+        return self.layers[at + 1 :] == fitted.after and self.media.grounded == fitted.grounded
+
     def point(self, region: Region) -> Point:
         """The coordinates of a region. In a grid of very many axes, those with one value there take up no dimension."""
         values = {axis.name: axis.take(part) for axis, part in zip(self.axes, region, strict=True)}
@@ -121,7 +136,7 @@ class Structure:
         if len(shape) > _MOST_DIMENSIONS:
             squeezed = tuple(length for length in shape if length > 1) or (1,)
             out = [values.reshape(squeezed + values.shape[len(shape) :]) for values in out]
-        layers = [
+        layers: list[Layer] = [
             Slab(layer.material.at(point), layer.thickness.at(point).real)
             if isinstance(layer, Spacer)
             else layer.source.sheet(point, light, layer.rotation.at(point).real)
@@ -130,7 +145,7 @@ class Structure:
         balance = scatter_layers(layers, light, self.media.grounded, (out[0], out[1]))[2]
         for output, values in zip(self.outputs, out, strict=False):
             if output.compute:
-                values[...] = output.compute(self, point, light)
+                values[...] = output.compute(self, point, light, layers)
 
         missing = 0
         if balance.poles:
@@ -143,10 +158,19 @@ class Structure:
         return Tally(balance.poles - missing, missing, balance.gain, gain_at)
 
 
-def _prediction_error(structure: Structure, point: Point, light: Incidence) -> Real:
-    """The sum of the sheets' bounds. It leaves out that a resonance between layers can amplify an error."""
-    bounded = [layer for layer in structure.sheets if layer.source.has_error]
-    return np.asarray(sum(layer.source.error(point, light, layer.rotation.at(point).real) for layer in bounded))
+def _prediction_error(structure: Structure, point: Point, light: Incidence, layers: list[Layer]) -> Real:
+    """Adds the bounds of the sheets that have one, each multiplied by how much the stack amplifies an error."""
+    lit, total = 0 if light.sign > 0 else 1, np.zeros(())
+    for at, layer in enumerate(structure.layers):
+        if isinstance(layer, SheetLayer) and layer.source.has_error:
+            error = partial(layer.source.error, point, light, layer.rotation.at(point).real)
+            if structure.is_as_fitted(at, 0) and structure.is_as_fitted(at, 1):
+                return error(lit)
+            # The bound for the lit side already covers the echoes of the layers that were behind the samples.
+            sides = [lit] if structure.is_as_fitted(at, 1 - lit) else [0, 1]
+            parts = [amplification(layers, at, side, light, structure.media.grounded) * error(side) for side in sides]
+            total = total + np.sqrt(sum(part**2 for part in parts))
+    return np.minimum(total, 1)
 
 
 _POLARIZATIONS = ("pol_out", "pol_in")

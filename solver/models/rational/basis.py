@@ -47,6 +47,10 @@ class PointGroup:
         return group if self.may_negate_z else group[group[:, 2, 2] > 0]
 
     @property
+    def swaps_sides(self) -> bool:
+        return bool((self.operations[:, 2, 2] < 0).any())
+
+    @property
     def rotation_order(self) -> int:
         """The number of rotations about z, with the identity."""
         operations = self.operations

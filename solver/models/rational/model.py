@@ -40,6 +40,9 @@ class RationalModel(SheetModel):
         known = np.isfinite(arrays["rational_residual"])
         self._residual = arrays["frequency"][known], arrays["rational_residual"][known]
         self._sides = set(np.flatnonzero(arrays["rational_flags"][:2]).tolist())
+        # The model follows a resonance that is narrower than the step, so only a misfit marks a frequency as wrong.
+        misfit = arrays["residual"][self._fitted]
+        self.nodes = replace(self.nodes, outlier=self.nodes.outlier & (misfit > max(10 * np.median(misfit), 0.003)))
         # Which of T and R the data have, as indices into `COEFFICIENTS`.
         self.coefficients = np.flatnonzero(~arrays["rational_flags"][3:5]).tolist()
         self._last = threading.local()  # a sweep asks for the sheet and then for its error, and one solve gives both

@@ -5,7 +5,8 @@ any least-squares problem, the variance of M is proportional to the residual tim
 
     variance of M[i, j] ∝ A⁻¹[i, i]·V[j, j].
 
-M is then averaged with its reciprocal twin M(−k)ᵀ, weighted by those variances, and its singular values are clipped to 1.
+M is then averaged with its reciprocal twin M(−k)ᵀ, weighted by those variances. Last, its singular values are clipped
+to 1.
 """
 
 from dataclasses import dataclass

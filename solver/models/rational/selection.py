@@ -19,6 +19,7 @@ PRIORS = (Prior(0.3, 0.3), Prior(0.5, 0.5), Prior(0.75, 0.4))
 TYPICAL_ERROR = 0.05  # the median of the true error over the spread, on full-wave cells
 _NOISE_LEVELS = 1e-6 * 4.0 ** np.arange(-1, 10)
 _FIRST_LEVEL = 2
+_FEWEST_RINGS = 3  # values of |k| on each side
 _MOST_POINTS = 256  # at which a fit is scored
 
 
@@ -68,9 +69,12 @@ class PointPredictor:
 
 def constraints_of(waves: PortWaves, group: PointGroup, reciprocal: bool) -> Constraints:
     """The constraints that the waves call for, but for passivity, which is judged after the fit."""
-    lit = np.unique(waves.side)
-    swaps_sides = (group.operations[:, 2, 2] < 0).any()
-    return Constraints(reciprocal, False, int(lit[0]) if len(lit) == 1 and not swaps_sides else None)
+    if group.swaps_sides:
+        return Constraints(reciprocal, False, None)
+    # A side with far fewer angles is so uncertain that the constraints would spread its errors to the other side.
+    rings = [len(np.unique(np.linalg.norm(waves.k[waves.side == side], axis=1).round(2))) for side in (0, 1)]
+    is_uneven = min(rings) < min(_FEWEST_RINGS, max(rings))
+    return Constraints(reciprocal, False, int(np.argmax(rings)) if is_uneven else None)
 
 
 def _halfway_inward(k: Real) -> Real:

@@ -88,6 +88,15 @@ class RationalSheet:
 
     def at_samples(self, samples: Samples) -> tuple[Complex, Real]:
         """Returns the prediction of each sample, and the largest power gain of the sheet at its illumination."""
+        lit = self.constraints.only_side
+        if lit is not None and (other := samples.direction != lit).any() and not other.all():
+            predicted, gain = np.zeros(len(samples), complex), np.zeros(len(samples))
+            predicted[~other], gain[~other] = self.at_samples(samples[~other])
+            # Samples from the other side are predicted as if that side were the lit one.
+            flags = np.concatenate([self.arrays["rational_flags"][1::-1], self.arrays["rational_flags"][2:]])
+            turned = RationalSheet({**self.arrays, "rational_flags": flags}, self.setup)
+            predicted[other], gain[other] = turned.at_samples(samples[other])
+            return predicted, gain
         kt = tangential(samples, self.setup.setting(samples.frequency))
         points, place = np.unique(np.stack([samples.frequency, kt, samples.phi], axis=1), axis=0, return_inverse=True)
         edges = np.append(np.unique(points[:, 0], return_index=True)[1], len(points))
@@ -97,7 +106,7 @@ class RationalSheet:
         with np.errstate(all="ignore"):
             inside = solve_or_nan(np.eye(4, dtype=complex) - matrix * inner[:, None], matrix * through[:, None])
         outside = through[..., None] * inside + outer[..., None] * np.eye(4)
-        if (lit := self.constraints.only_side) is not None:
+        if lit is not None:
             far = slice(2 - 2 * lit, 4 - 2 * lit)
             matrix[:, far] *= np.sqrt(np.maximum(1 - np.abs(inner[:, far, None]) ** 2, 0))
         u, v = sample_ports(samples)
