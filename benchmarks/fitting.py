@@ -14,8 +14,8 @@ from metasweep.solver import Medium, scatter
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
 from metasweep.solver.fitting.planning import complete_samples
-from metasweep.solver.media import wavenumber
-from metasweep.solver.symmetry import allowed
+from metasweep.solver.sheets.symmetry import allowed
+from metasweep.solver.waves.media import wavenumber
 
 ANGLES = np.array(list(itertools.product([0], [10, 22, 35, 48, 60], [0, 45, 90, 160, 250])), float)
 SAMPLES, UNKNOWNS, BACK, NOISE = complete_samples(ANGLES), allowed(), Medium(2.2), 1e-3

@@ -5,10 +5,10 @@ from measuring import compare, random_complex, report, seconds
 
 from metasweep.solver import Medium, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.media import wavenumber
-from metasweep.solver.sheet import MatrixSheet
-from metasweep.solver.stack import Slab
+from metasweep.solver.forward.stack import Slab
+from metasweep.solver.sheets.sheet import MatrixSheet
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.waves.media import wavenumber
 
 
 def main(_folder):

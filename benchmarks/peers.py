@@ -12,10 +12,10 @@ from sweeps import grid_job
 from metasweep.pipeline import run
 from metasweep.solver import Medium, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.components import tensor
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.media import C0, wavenumber
-from metasweep.solver.stack import Slab
+from metasweep.solver.forward.stack import Slab
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.waves.media import C0, wavenumber
 
 WAVELENGTHS, THETAS = np.linspace(400e-9, 800e-9, 181), np.linspace(0, 89, 181)
 

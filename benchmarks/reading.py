@@ -18,7 +18,7 @@ import psutil
 
 from metasweep.pipeline.data.sources import read_data
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.jobs.laws import Surroundings
+from metasweep.pipeline.jobs.structure.laws import Surroundings
 
 POINTS = 1001
 GHZ = np.linspace(8, 12, POINTS)

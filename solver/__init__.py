@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .media import Medium
 from .scattering import Scattering, scatter
+from .waves.media import Medium
 
 if TYPE_CHECKING:
     from .symbolic.derivation import formula

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Complex
-from .incidence import DIRECTIONS, Incidence
-from .media import VACUUM, Medium, wavenumber
-from .polarization import basis_matrix
-from .reference import scatter_numpy
-from .sheet import Sheet
+from .forward.reference import scatter_numpy
+from .sheets.sheet import Sheet
+from .waves.incidence import DIRECTIONS, Incidence
+from .waves.media import VACUUM, Medium, wavenumber
+from .waves.polarization import basis_matrix
 
 
 @dataclass(frozen=True)

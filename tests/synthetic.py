@@ -6,9 +6,9 @@ import numpy as np
 from support import FREQUENCY
 
 from metasweep.solver import scatter
-from metasweep.solver.incidence import DIRECTIONS
-from metasweep.solver.polarization import POLARIZATIONS
 from metasweep.solver.samples import Samples
+from metasweep.solver.waves.incidence import DIRECTIONS
+from metasweep.solver.waves.polarization import POLARIZATIONS
 
 LINEAR = [f"{c} {out} {into}" for c in "TR" for out in ("TM", "TE") for into in ("TM", "TE")]
 

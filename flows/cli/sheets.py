@@ -20,7 +20,7 @@ def symmetry(*operations: str, nonreciprocal: bool = False) -> None:
             c4_z, c6_z, s4_z and inversion. mirror_x negates x; mirror_xy swaps x and y.
         nonreciprocal: Leave out the ties of reciprocity.
     """
-    from ...pipeline.kinds.extraction.planning import describe_symmetry, unknowns_of
+    from ...pipeline.kinds.extraction.plans.dipolar import describe_symmetry, unknowns_of
 
     print(describe_symmetry(unknowns_of(operations, None, not nonreciprocal)))
 
@@ -52,9 +52,9 @@ def formula(
         format: The language to print.
     """
     from ... import solver
-    from ...pipeline.kinds.extraction.planning import names_of
-    from ...solver.components import COMPONENTS
-    from ...solver.symmetry import OPERATIONS
+    from ...pipeline.kinds.extraction.plans.dipolar import names_of
+    from ...solver.sheets.components import COMPONENTS
+    from ...solver.sheets.symmetry import OPERATIONS
 
     try:
         found = solver.formula(
@@ -100,26 +100,26 @@ def plan(
         count: How many to plan. The default is the fewest for a dipolar sheet, 10 for the rational model, and 3 with
             --from.
     """
-    from ...pipeline.kinds.extraction import next_runs, planning
+    from ...pipeline.kinds.extraction.plans import dipolar, rational
     from ...pipeline.stores.reader import folder_of
-    from ...solver.symmetry import OPERATIONS
+    from ...solver.sheets.symmetry import OPERATIONS
 
     widest = 60 if theta_max is None else theta_max
-    setting, left = planning.checked_setting(widest, front_eps, back_eps, count), list[str]()
+    setting, left = dipolar.checked_setting(widest, front_eps, back_eps, count), list[str]()
     if from_ is not None:
         given = {"symmetry": symmetry, "components": components, "nonreciprocal": nonreciprocal}
         given |= {"both-sides": both_sides, "front-eps": front_eps != "1", "back-eps": back_eps != "1"}
         for option in (option for option, value in given.items() if value):
             raise InputError(f"--from takes the cell and its media from the fit; remove --{option}")
-        table, words = next_runs.next_runs(folder_of(from_), theta_max, count)
+        table, words = rational.next_runs(folder_of(from_), theta_max, count)
     elif model == "dipolar":
-        unknowns = planning.unknowns_of(symmetry, components, not nonreciprocal)
-        table, words, left = planning.describe_plan(unknowns, widest, setting, both_sides, count)
+        unknowns = dipolar.unknowns_of(symmetry, components, not nonreciprocal)
+        table, words, left = dipolar.describe_plan(unknowns, widest, setting, both_sides, count)
     elif components:
         raise InputError("--components names the unknowns of a dipolar sheet; remove it, or --model")
     else:
-        operations = planning.names_of(symmetry, list(OPERATIONS), "symmetry")
-        table, words = next_runs.first_runs(operations, not nonreciprocal, widest, setting, both_sides, count)
+        operations = dipolar.names_of(symmetry, list(OPERATIONS), "symmetry")
+        table, words = rational.first_runs(operations, not nonreciprocal, widest, setting, both_sides, count)
     print(table, flush=True)
     print(words, file=sys.stderr)
     if left:

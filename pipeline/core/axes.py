@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from .units import format_span
 
 

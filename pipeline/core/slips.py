@@ -7,7 +7,7 @@ import math
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from .units import UNITS, format_value, parse_complex, split_quantity, unit_size
 
 _LOWEST_FREQUENCY = 1e5  # Hz. A value in GHz or THz, or in MHz up to 100 GHz, lies below it.

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...solver.incidence import DIRECTIONS
-from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
+from ...solver.waves.incidence import DIRECTIONS
+from ...solver.waves.polarization import POLARIZATIONS
 from ..core.errors import InputError
 from ..jobs.document import Place, validated
 from ..jobs.file import JobFile, read_job
-from ..jobs.laws import Surroundings
-from ..jobs.media import parse_media
 from ..jobs.schema import ExtractSection, MediaSection
-from ..jobs.values import Values
+from ..jobs.structure.laws import Surroundings
+from ..jobs.structure.media import parse_media
+from ..jobs.structure.values import Values
 from .diagnosis.advice import advise, advise_job, describe_surroundings
 from .fit_options import parse_options
 from .readers.samples import parameter_header

@@ -9,21 +9,21 @@ import numpy as np
 
 from ...solver import Medium
 from ...solver.arrays import Real
-from ...solver.components import COMPONENTS
 from ...solver.fitting.design import Setting
 from ...solver.fitting.model_fitter import FitSetup, ModelFitter
-from ...solver.media import wavenumber
+from ...solver.forward.stack import Slab
 from ...solver.models import FITTERS
-from ...solver.stack import Slab
-from ...solver.symmetry import OPERATIONS, Unknowns, allowed
+from ...solver.sheets.components import COMPONENTS
+from ...solver.sheets.symmetry import OPERATIONS, Unknowns, allowed
+from ...solver.waves.media import wavenumber
 from ..core.units import parse_complex
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
-from ..jobs.laws import Material, Spacer, Surroundings
-from ..jobs.layers import each_layer, parse_spacer
-from ..jobs.media import parse_media
 from ..jobs.schema import ExtractSection
-from ..jobs.values import Values, metres_per_value
+from ..jobs.structure.laws import Material, Spacer, Surroundings
+from ..jobs.structure.layers import each_layer, parse_spacer
+from ..jobs.structure.media import parse_media
+from ..jobs.structure.values import Values, metres_per_value
 from .options import parse_period
 
 

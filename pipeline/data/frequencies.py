@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...solver.arrays import Real
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from .traces import Export
 
 _SINGLE_PRECISION = 1e-7  # relative; CST writes 8.2 as 8.1999998

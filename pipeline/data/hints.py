@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...solver.arrays import Real
-from ...solver.media import C0, cos_sin, refractive_index
+from ...solver.waves.media import C0, cos_sin, refractive_index
 from ..core.units import format_value
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from .conventions.placement import Placed, medium_on
 from .traces import Trace
 

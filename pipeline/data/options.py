@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...solver.incidence import DIRECTIONS
-from ...solver.media import C0
+from ...solver.waves.incidence import DIRECTIONS
+from ...solver.waves.media import C0
 from ..core.slips import missing_unit
 from ..core.units import parse_real, plain, unit_size
 from ..jobs.document import Place, Section, choice, validated

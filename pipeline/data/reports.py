@@ -4,7 +4,7 @@ import numpy as np
 
 from ...solver.arrays import Real
 from ..core.units import counted, format_span, format_value
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from .conventions.placement import Placed
 from .conventions.ports import Port
 from .options import DataOptions

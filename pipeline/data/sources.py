@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.incidence import DIRECTIONS
-from ...solver.media import C0
 from ...solver.samples import Samples
+from ...solver.waves.incidence import DIRECTIONS
+from ...solver.waves.media import C0
 from ..core.errors import suggestion
 from ..core.slips import missing_unit
 from ..core.units import counted, format_value
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from ..tabular.dialect import fail
 from . import hints
 from .columns.pairing import pair_curves

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
 from ..core.units import STORED_UNITS, format_span, parse_real, plain
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from ..tabular.column_names import known_unit, scaled, variable_name
 
 KINDS = {unit: kind for kind, unit in STORED_UNITS.items()}

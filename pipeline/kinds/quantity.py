@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Flags
-from ...solver.incidence import Incidence
-from ...solver.observables import ROUNDING_NOISE, phase
-from ..jobs.laws import Point, Surroundings
+from ...solver.forward.observables import ROUNDING_NOISE, phase
+from ...solver.waves.incidence import Incidence
+from ..jobs.structure.laws import Point, Surroundings
 from ..stores.reader import ArrayReader
 
 

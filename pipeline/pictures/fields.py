@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Real
-from ...solver.media import cos_sin
+from ...solver.waves.media import cos_sin
 from ..kinds.quantity import Quantity
 from .scales import Limits, Scale, engineering, titled
 

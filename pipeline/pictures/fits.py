@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Flags, Real
-from ...solver.incidence import DIRECTIONS
-from ...solver.polarization import POLARIZATIONS
 from ...solver.samples import COEFFICIENTS
+from ...solver.waves.incidence import DIRECTIONS
+from ...solver.waves.polarization import POLARIZATIONS
 from ..core.errors import InputError
 from ..core.units import format_value
 from ..kinds.quantity import FORMS, Quantity

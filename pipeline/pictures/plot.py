@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.media import refractive_index
+from ...solver.waves.media import refractive_index
 from ..core.errors import InputError, suggestion
 from ..core.units import counted
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from ..kinds.quantity import Quantity, in_form
 from ..kinds.sweep.quantities import CATALOG as SWEEP
 from ..results.output import output_path, replacing

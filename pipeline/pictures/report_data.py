@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.media import wavenumber
-from ...solver.observables import ROUNDING_NOISE, projection
-from ...solver.polarization import BASES
+from ...solver.forward.observables import ROUNDING_NOISE, projection
+from ...solver.waves.media import wavenumber
+from ...solver.waves.polarization import BASES
 from ..kinds.quantity import Quantity
 from ..results.selection import Selection
 from .fits import SampleRows, flagged_points

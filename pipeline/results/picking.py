@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Indices
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from ..core.errors import suggestion
 from ..core.units import UNITS, format_span, format_value, parse_complex, parse_real, split_quantity, unit_size
 from .store import Store, tell

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solver import laws
 from ...solver.arrays import Complex, Real
-from ...solver.components import COMPONENTS, partner
 from ...solver.fitting.resonances import Resonances, fit_resonances
-from ...solver.media import wavenumber
+from ...solver.sheets.components import COMPONENTS, partner
+from ...solver.waves import laws
+from ...solver.waves.media import wavenumber
 from ..core.errors import InputError
 from ..core.units import format_value, parse_complex
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from .selection import At, select
 from .store import ResultsLike, Store, tell
 

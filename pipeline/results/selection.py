@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from ..core.errors import InputError, suggestion
 from ..core.units import format_span, format_value
-from ..jobs.laws import Point, Surroundings, grid_point
+from ..jobs.structure.laws import Point, Surroundings, grid_point
 from ..kinds.quantity import Block, Quantity
 from ..stores.reader import ArrayReader
 from .column_names import PREFIX, ascii_name

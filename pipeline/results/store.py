@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError, suggestion
 from ..jobs.kind import kind_named, kinds
-from ..jobs.laws import Surroundings
+from ..jobs.structure.laws import Surroundings
 from ..kinds.quantity import Catalog, Quantity, with_forms
 from ..stores.memory import MemoryFolder
 from ..stores.reader import ArrayReader, StoreLike, StoreReader, folder_of

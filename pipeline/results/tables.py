@@ -7,8 +7,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.media import C0
-from ...solver.observables import ROUNDING_NOISE, phase
+from ...solver.forward.observables import ROUNDING_NOISE, phase
+from ...solver.waves.media import C0
 from ..kinds.quantity import Quantity
 from .column_names import distinct_names
 from .picking import AxisLookup

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...solver.arrays import Real
-from ...solver.media import C0
+from ...solver.waves.media import C0
 from ..core.units import STORED_UNITS, UNITS, plain
 from .distinct import distinct
 from .grid import Grid

@@ -20,7 +20,7 @@ _FOLDER = Path(__file__).parent
 # What any kernel may call or take constants from.
 _SHARED_SOURCES = [
     *(path for path in sorted(_FOLDER.glob("*.py")) if path.name != "driver.py"),
-    _FOLDER.parent / "media.py",
+    _FOLDER.parent / "waves" / "media.py",
     _FOLDER.parent / "linear_systems.py",
 ]
 _compiling = threading.Lock()

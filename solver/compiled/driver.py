@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Complex, Indices
-from ..incidence import DIRECTIONS, Incidence
-from ..power import Balance, balance
-from ..reference import scatter_numpy
-from ..sheet import MatrixSheet, Sheet
-from ..stack import Layer, Slab, over_ground
+from ..forward.power import Balance, balance
+from ..forward.reference import scatter_numpy
+from ..forward.stack import Layer, Slab, over_ground
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import DIRECTIONS, Incidence
 from .cache import kernel, layers_kernel
 from .dipolar import SCRATCH_BYTES
 

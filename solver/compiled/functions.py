@@ -2,7 +2,7 @@
 
 import math
 
-from ..media import NEARLY_ZERO, ROUNDING
+from ..waves.media import NEARLY_ZERO, ROUNDING
 from .lanes import Lanes, every, fabs, floor, imag, inlined, join, power_of_two, real, sqrt, where
 
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]  # 2×2, in row order

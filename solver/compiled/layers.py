@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..linear_systems import POLE, SMALLEST_PIVOT
-from ..media import GRAZING_KZ, ROUNDING
+from ..waves.media import GRAZING_KZ, ROUNDING
 from .functions import Matrix, exponential, largest_output, norm, principal_root, squared_size, turn
 from .lanes import WIDTH, Lanes, compiled, every, imag, inlined, join, lane, prefetch, real, sqrt, where, write_matrices
 from .operands import ANGLE, K0, MEDIA, TILE, Array, fill_offsets, read

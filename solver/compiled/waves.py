@@ -5,7 +5,7 @@ function of s, so the transition conditions become (k0·X/2 + K)·s = b, where K
 linear in s as well. Light from the back is the mirror image of light from the front: `sign` negates g for it.
 """
 
-from ..media import ROUNDING
+from ..waves.media import ROUNDING
 from .functions import nonzero, norm, principal_root, times_minus_j, turn, without_residue
 from .lanes import Lanes, compiled, every, imag, inlined, join, real, save, sqrt, where
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Complex, Flags, Real
-from ..media import wavenumber
 from ..samples import Band
+from ..waves.media import wavenumber
 from .branch import follow
 from .model_fitter import Arrays, FitSetup, FrequencyFit, ModelFit, ModelFitter
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Flags, Real
-from ..symmetry import OPERATIONS
+from ..sheets.symmetry import OPERATIONS
 
 SAME_AZIMUTH = 0.01  # degrees
 

@@ -18,14 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Complex, Flags, Indices, Real
-from ..incidence import DIRECTIONS, Incidence
-from ..media import VACUUM, Medium, constants, power_fraction
-from ..polarization import jones_vectors
-from ..reference import SIGMA, waves
+from ..forward.reference import SIGMA, waves
+from ..forward.stack import Slab, sides
 from ..samples import Samples
-from ..sheet import Sheet
-from ..stack import Slab, sides
-from ..symmetry import Unknowns
+from ..sheets.sheet import Sheet
+from ..sheets.symmetry import Unknowns
+from ..waves.incidence import DIRECTIONS, Incidence
+from ..waves.media import VACUUM, Medium, constants, power_fraction
+from ..waves.polarization import jones_vectors
 
 
 @dataclass(frozen=True)

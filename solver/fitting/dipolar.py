@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Complex, Flags
 from ..samples import Samples
-from ..symmetry import Unknowns
+from ..sheets.symmetry import Unknowns
 from .design import Basis, Design, Illuminations, Setting
 from .linear import LinearStart
 from .passivity import GainTest, angles_to_test

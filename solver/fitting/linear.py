@@ -8,7 +8,7 @@ minimizes an equation error, not the misfit of T and R, so it only starts the fi
 import numpy as np
 
 from ..arrays import Complex
-from ..reference import SIGMA
+from ..forward.reference import SIGMA
 from .design import Design
 from .trust import spectrum
 

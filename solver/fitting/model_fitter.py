@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Complex, Flags, Real
 from ..samples import Band
-from ..symmetry import Unknowns
+from ..sheets.symmetry import Unknowns
 from .design import Setting
 from .dipolar import Fitter
 from .problem import Solution

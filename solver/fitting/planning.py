@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Complex, Flags, Real
-from ..media import refractive_index
 from ..samples import Band, Samples
-from ..symmetry import Unknowns
+from ..sheets.symmetry import Unknowns
+from ..waves.media import refractive_index
 from .design import Setting
 from .dipolar import Fitter
 from .trust import Spectrum, spectrum

@@ -13,9 +13,9 @@ import numpy as np
 from ..arrays import Real
 from ..fitting.band import dipolar_fit, fit_frequencies
 from ..fitting.model_fitter import Arrays, FrequencyFit, ModelFit, Note
-from ..incidence import DIRECTIONS, Incidence
 from ..samples import Band
-from ..sheet import MatrixSheet, Sheet
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import DIRECTIONS, Incidence
 from .interface import SheetModel, Unsupported, Use
 from .polynomial import CHOICES, PolynomialFitter, choose
 from .rational.fitter import EXPECTED_SHARE, RationalFitter, expected_error

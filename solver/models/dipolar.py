@@ -9,9 +9,9 @@ from ..arrays import Complex, Indices, Real
 from ..fitting.band import dipolar_fit
 from ..fitting.branch import bounded, unbounded
 from ..fitting.model_fitter import Arrays, FitSetup, FrequencyFit, ModelFit, ModelFitter
-from ..media import wavenumber
 from ..samples import Band
-from ..sheet import MatrixSheet, Sheet
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.media import wavenumber
 from .interface import SheetModel, Unsupported, Use
 
 _DIPOLAR_CELL = 0.005  # an RMS misfit below which the cell is taken to be dipolar at the angles not sampled too

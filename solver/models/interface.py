@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Complex, Flags, Indices, Real
 from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths, symmetry_group
 from ..fitting.model_fitter import Arrays, FitSetup, ModelFitter
-from ..incidence import DIRECTIONS, Incidence
+from ..forward.stack import sides
 from ..samples import COEFFICIENTS
-from ..sheet import MatrixSheet, Sheet
-from ..stack import sides
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import DIRECTIONS, Incidence
 from .interpolation import Nodes
 from .outliers import find_outliers
 

@@ -17,10 +17,10 @@ from ..fitting.design import Basis, Design, Setting
 from ..fitting.dipolar import Fitter, design_key
 from ..fitting.model_fitter import Arrays, FitSetup, FrequencyFit, ModelFit, ModelFitter, Note, Refinement
 from ..fitting.problem import Problem
-from ..media import cos_sin, wavenumber
 from ..samples import Band, Samples
-from ..sheet import MatrixSheet, acting_fields
-from ..symmetry import OPERATIONS, Unknowns, allowed, free_directions
+from ..sheets.sheet import MatrixSheet, acting_fields
+from ..sheets.symmetry import OPERATIONS, Unknowns, allowed, free_directions
+from ..waves.media import cos_sin, wavenumber
 from .dipolar import DipolarModel
 from .interface import ModelArray, SheetModel, Unsupported, Use
 from .polynomial_kernel import SIGNATURE, scattering_matrices

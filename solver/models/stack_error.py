@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Real
-from ..incidence import Incidence
-from ..sheet import MatrixSheet, Sheet
-from ..stack import Layer
+from ..forward.stack import Layer
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import Incidence
 
 _STEP = 1e-7
 # Two orthogonal patterns with entries of size 1, for the two columns of one side.

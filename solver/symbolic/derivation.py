@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from ..incidence import DIRECTIONS
-from ..polarization import POLARIZATIONS
-from ..symmetry import Unknowns, allowed
+from ..sheets.symmetry import Unknowns, allowed
+from ..waves.incidence import DIRECTIONS
+from ..waves.polarization import POLARIZATIONS
 from .printing import Formula
 
 Expr = Any

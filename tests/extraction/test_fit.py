@@ -8,12 +8,12 @@ from support import K0, L_SHAPE, SPLIT_RING, ZIGZAG, close, random_complex, reci
 from synthetic import PAPER_SAMPLES, complete, samples_of
 
 from metasweep.solver import Medium
-from metasweep.solver.components import COMPONENTS, tensor
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
 from metasweep.solver.fitting.planning import revealing_samples
 from metasweep.solver.samples import Band, Samples
-from metasweep.solver.symmetry import allowed
+from metasweep.solver.sheets.components import COMPONENTS, tensor
+from metasweep.solver.sheets.symmetry import allowed
 
 CIRCULAR = [f"{c} {out} {into}" for c in "TR" for out in ("RCP", "LCP") for into in ("RCP", "LCP")]
 MIXED = [f"{c} {out} {into}" for c in "TR" for out in ("RCP", "LCP") for into in ("TM", "TE")]

@@ -12,9 +12,9 @@ from synthetic import PAPER_SAMPLES, complete, lorentz, samples_of, write_table
 from metasweep.pipeline import check, run
 from metasweep.pipeline.kinds.extraction import job as extraction_job
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
-from metasweep.solver.media import wavenumber
 from metasweep.solver.samples import Samples
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.waves.media import wavenumber
 
 BAND = np.linspace(8e9, 12e9, 21)
 DATA = '\n[[data]]\npath = "*.csv"\n'

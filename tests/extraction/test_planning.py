@@ -11,7 +11,7 @@ from metasweep.solver import Medium
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
 from metasweep.solver.fitting.planning import plan_illuminations
-from metasweep.solver.symmetry import allowed
+from metasweep.solver.sheets.symmetry import allowed
 
 SETTING = Setting(K0, back=Medium(2.2))
 

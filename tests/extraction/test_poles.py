@@ -13,7 +13,7 @@ from metasweep.pipeline.core.units import parse_complex
 from metasweep.pipeline.data.sources import read_data
 from metasweep.pipeline.jobs.file import read_job
 from metasweep.solver import scatter
-from metasweep.solver.components import tensor
+from metasweep.solver.sheets.components import tensor
 
 KNOWN = {"ee_xx": (4e-3, 10e9, 0.4e9), "ee_yy": (2e-3, 13e9, 0.5e9), "mm_yy": (0.5e-3, 11e9, 0.6e9)}
 FIT = '[extract]\nsymmetry = ["mirror_x", "mirror_y", "mirror_z"]\n[[data]]\npath = "a.csv"\n'

@@ -11,12 +11,12 @@ from synthetic import complete, lorentz, samples_of, write_table
 from metasweep.pipeline import example
 from metasweep.pipeline.data.diagnosis.wording import RICHER_MODEL
 from metasweep.solver import Medium, Scattering, scatter
-from metasweep.solver.components import tensor
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.media import wavenumber
+from metasweep.solver.forward.reference import scatter_numpy
 from metasweep.solver.models.polynomial import polynomial_matrix
-from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import MatrixSheet
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.sheets.sheet import MatrixSheet
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.waves.media import wavenumber
 
 BAND = np.linspace(8e9, 12e9, 40)
 GLASS = "[media]\nback = { eps = 2.2 }\n"

@@ -12,7 +12,7 @@ from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import InputError, RunError, fit, open_fit, run, sweep, verify
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
+from metasweep.solver.sheets.components import tensor
 
 BAND = np.linspace(8e9, 12e9, 21)
 KEYS = {"components": ["ee_xx", "ee_yy", "ee_zz"], "hold_out": {"theta": 20}}

@@ -11,13 +11,13 @@ from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import RunError, fit, open_fit, open_store, run, sweep, verify
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
 from metasweep.solver.fitting.design import Setting
 from metasweep.solver.fitting.dipolar import Fitter
+from metasweep.solver.forward.stack import Slab
 from metasweep.solver.models.interpolation import Nodes
 from metasweep.solver.samples import Samples
-from metasweep.solver.stack import Slab
-from metasweep.solver.symmetry import allowed
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.sheets.symmetry import allowed
 
 BAND = np.linspace(8e9, 12e9, 41)
 PLANAR = {"ee_xx": 1.2 - 0.2j, "ee_yy": -0.7 - 0.1j, "ee_xy": 0.4}

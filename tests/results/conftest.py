@@ -3,7 +3,7 @@ import pytest
 from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import run
-from metasweep.solver.components import tensor
+from metasweep.solver.sheets.components import tensor
 
 # An anisotropic, bianisotropic and lossy sheet on glass, over several chunks.
 DESIGNS = """

@@ -16,7 +16,7 @@ from metasweep.pipeline.results.export import netcdf as netcdf_module
 from metasweep.pipeline.results.query import query
 from metasweep.pipeline.results.tables import text_cell
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import COMPONENTS
+from metasweep.solver.sheets.components import COMPONENTS
 
 CHI = reciprocal_part(random_complex(np.random.default_rng(6), 6, 6)) / K0 / 2
 SHEET = "[sheet.chi]\n" + "\n".join(f'{name} = "{value}"' for name, value in zip(COMPONENTS, CHI.ravel(), strict=True))

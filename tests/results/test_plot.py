@@ -10,7 +10,7 @@ from metasweep.pipeline import InputError, example, run
 from metasweep.pipeline.pictures.plot import plot
 from metasweep.pipeline.results.query import query
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
+from metasweep.solver.sheets.components import tensor
 
 CUT = {"direction": "forward", "ee_yy": -3 - 0.1j}
 # No symmetry takes one point of this sheet's disc to another.

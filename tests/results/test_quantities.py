@@ -10,8 +10,8 @@ from support import FREQUENCY, K0, close, random_complex
 from metasweep.pipeline import InputError, open_store
 from metasweep.pipeline.results.query import query
 from metasweep.solver import Medium, Scattering, scatter
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.observables import Outgoing
+from metasweep.solver.forward.observables import Outgoing
+from metasweep.solver.waves.incidence import Incidence
 
 BOTH = 'direction = ["forward", "backward"]'
 

@@ -5,7 +5,7 @@ import sympy as sp
 from support import FREQUENCY, K0, L_SHAPE, SPLIT_RING, ZIGZAG, close, random_complex, refused
 
 from metasweep.solver import Medium, formula, scatter
-from metasweep.solver.symmetry import allowed
+from metasweep.solver.sheets.symmetry import allowed
 
 
 def evaluate(found, **values):

@@ -11,8 +11,8 @@ PROBE = """
 import numpy as np
 from metasweep.solver import Medium, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.stack import Slab, scatter_stack
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.forward.stack import Slab, scatter_stack
 from metasweep.solver.compiled.cache import kernel, layers_kernel
 chi = np.arange(36).reshape(6, 6) * (1e-4 - 2e-5j)
 error = abs(scatter(chi, 1e10, np.arange(90), 20).T - scatter(chi, 1e10, np.arange(90), 20, backend="numpy").T).max()

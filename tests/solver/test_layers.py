@@ -12,12 +12,12 @@ from support import K0, close, random_complex
 
 from metasweep.solver import Medium
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.components import COMPONENTS, tensor
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.power import balance
-from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import MatrixSheet, Sheet
-from metasweep.solver.stack import Slab, scatter_stack
+from metasweep.solver.forward.power import balance
+from metasweep.solver.forward.reference import scatter_numpy
+from metasweep.solver.forward.stack import Slab, scatter_stack
+from metasweep.solver.sheets.components import COMPONENTS, tensor
+from metasweep.solver.sheets.sheet import MatrixSheet, Sheet
+from metasweep.solver.waves.incidence import Incidence
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 directions = st.sampled_from(["forward", "backward"])

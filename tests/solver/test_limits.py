@@ -7,7 +7,7 @@ from support import FREQUENCY, K0, close, random_complex
 from synthetic import normalized_t
 
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import COMPONENTS, tensor
+from metasweep.solver.sheets.components import COMPONENTS, tensor
 
 NO_SHEET = np.zeros((6, 6))
 MIRROR = -np.eye(2)

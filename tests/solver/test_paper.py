@@ -8,7 +8,7 @@ import pytest
 from support import DATA, FREQUENCY, K0, L_SHAPE, SPLIT_RING, ZIGZAG, close
 
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
+from metasweep.solver.sheets.components import tensor
 
 pytestmark = pytest.mark.parametrize("backend", ["numba", "numpy"])
 

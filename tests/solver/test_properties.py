@@ -12,10 +12,10 @@ from support import FREQUENCY, K0, close, random_complex, reciprocal_part
 
 from metasweep.solver import Medium, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.power import balance
-from metasweep.solver.reference import scatter_numpy
-from metasweep.solver.sheet import Sheet
+from metasweep.solver.forward.power import balance
+from metasweep.solver.forward.reference import scatter_numpy
+from metasweep.solver.sheets.sheet import Sheet
+from metasweep.solver.waves.incidence import Incidence
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 directions = st.sampled_from(["forward", "backward"])

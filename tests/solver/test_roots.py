@@ -7,11 +7,11 @@ from support import FREQUENCY, K0, close
 
 from metasweep.solver import Medium, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.media import normal_wavenumber, power_fraction, refractive_index
-from metasweep.solver.power import balance
-from metasweep.solver.sheet import Sheet
-from metasweep.solver.stack import Slab, scatter_stack
+from metasweep.solver.forward.power import balance
+from metasweep.solver.forward.stack import Slab, scatter_stack
+from metasweep.solver.sheets.sheet import Sheet
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.waves.media import normal_wavenumber, power_fraction, refractive_index
 
 NO_SHEET = np.zeros((6, 6), complex)
 SOLVERS = {"numba": lambda *arguments: scatter_layers(*arguments)[:2], "numpy": scatter_stack}

@@ -12,7 +12,7 @@ from support import DATA, close
 from metasweep.pipeline import check, open_store, run, sweep, verify
 from metasweep.pipeline.execution.in_process import run_in_process
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.jobs.sheets import Components
+from metasweep.pipeline.jobs.structure.sheets import Components
 from metasweep.pipeline.stores.folder import open_folder
 from metasweep.pipeline.stores.memory import MemoryFolder
 
@@ -83,7 +83,7 @@ class Bounded(Components):
 @pytest.mark.filterwarnings("ignore:T and R are NaN")
 @pytest.mark.parametrize("dtype, real", [("complex128", "float64"), ("complex64", "float32")])
 def test_an_error_bound_is_stored_and_a_missing_value_is_no_pole(monkeypatch, dtype, real):
-    monkeypatch.setattr("metasweep.pipeline.jobs.sheets.Components", Bounded)
+    monkeypatch.setattr("metasweep.pipeline.jobs.structure.sheets.Components", Bounded)
     axes = {"frequency": np.linspace(8e9, 12e9, 9001), "theta": [0, 30]}
     job = {"sweep": axes, "sheet": {"chi": {"ee_xx": [1e-3]}}, "output": {"dtype": dtype}}
     summary = run_in_process(read_job(job).load(), folder := MemoryFolder())

@@ -14,8 +14,8 @@ from synthetic import lorentz
 
 from metasweep.pipeline import check, example, info, run
 from metasweep.solver import Medium, scatter
-from metasweep.solver.components import tensor
-from metasweep.solver.media import wavenumber
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.waves.media import wavenumber
 
 AT = '[sweep]\nfrequency = "10 GHz"\n'
 

@@ -11,11 +11,11 @@ from synthetic import complete, normalized_t, samples_of, write_table
 from metasweep.pipeline import example
 from metasweep.solver import Medium, Scattering, scatter
 from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.components import tensor
-from metasweep.solver.incidence import Incidence
-from metasweep.solver.media import wavenumber
-from metasweep.solver.sheet import Sheet
-from metasweep.solver.stack import Slab
+from metasweep.solver.forward.stack import Slab
+from metasweep.solver.sheets.components import tensor
+from metasweep.solver.sheets.sheet import Sheet
+from metasweep.solver.waves.incidence import Incidence
+from metasweep.solver.waves.media import wavenumber
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 directions = st.sampled_from(["forward", "backward"])

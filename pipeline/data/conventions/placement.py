@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....solver.arrays import Complex, Real
-from ....solver.media import Medium, cos_sin, normal_wavenumber, refractive_index, wavenumber
-from ....solver.polarization import POLARIZATIONS
 from ....solver.samples import Samples
+from ....solver.waves.media import Medium, cos_sin, normal_wavenumber, refractive_index, wavenumber
+from ....solver.waves.polarization import POLARIZATIONS
 from ...core.units import format_value
-from ...jobs.laws import Surroundings
+from ...jobs.structure.laws import Surroundings
 from ...tabular.dialect import fail
 from ..options import CROSS_TERMS, SIDES, DataOptions
 from ..traces import Export, Trace, Variable

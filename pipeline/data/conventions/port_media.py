@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....solver.arrays import Complex, Real
-from ....solver.media import C0, constants, cos_sin, wavenumber
+from ....solver.waves.media import C0, constants, cos_sin, wavenumber
 from ...core.units import format_value
-from ...jobs.laws import Surroundings
+from ...jobs.structure.laws import Surroundings
 from ..options import SIDES, DataOptions
 from ..traces import Export, Trace
 from .placement import medium_on

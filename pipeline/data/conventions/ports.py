@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ....solver.polarization import POLARIZATIONS
+from ....solver.waves.polarization import POLARIZATIONS
 from ...core.units import plain
 from ...jobs.document import Place
 from ...tabular.dialect import fail

@@ -7,8 +7,8 @@ from ....solver.fitting.diagnosis.records import Constraints, Diagnosis, Reading
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT, diagnose
 from ...core.units import format_value
 from ...jobs.file import JobFile
-from ...jobs.laws import Spacer, Surroundings
-from ...jobs.media import describe_material
+from ...jobs.structure.laws import Spacer, Surroundings
+from ...jobs.structure.media import describe_material
 from ..conventions.placement import Origin
 from ..fit_options import FitOptions, setting_at
 from ..options import SIDES

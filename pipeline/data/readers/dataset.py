@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...core.units import format_value
-from ...jobs.laws import Surroundings
+from ...jobs.structure.laws import Surroundings
 from ...tabular.dialect import fail
 from ...tabular.frames import frame_grid
 from ..options import DataOptions

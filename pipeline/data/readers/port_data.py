@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....solver.arrays import Complex, Real
-from ....solver.media import wavenumber
+from ....solver.waves.media import wavenumber
 from ...tabular.column_names import variable_name
 from ...tabular.dialect import fail
 from ..conventions.angles import could_be_angle

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from ....solver.arrays import Indices
-from ....solver.incidence import DIRECTIONS
-from ....solver.polarization import POLARIZATIONS
 from ....solver.samples import COEFFICIENTS
+from ....solver.waves.incidence import DIRECTIONS
+from ....solver.waves.polarization import POLARIZATIONS
 from ...core.errors import suggestion
 from ...tabular.column_names import column_frequencies, known_unit, split_unit, variable_name
 from ...tabular.grid import Grid

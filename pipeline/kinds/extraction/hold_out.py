@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ....solver.arrays import Flags, Real
-from ....solver.incidence import DIRECTIONS
-from ....solver.media import refractive_index
 from ....solver.samples import COEFFICIENTS, Samples
+from ....solver.waves.incidence import DIRECTIONS
+from ....solver.waves.media import refractive_index
 from ...core.errors import suggestion
 from ...jobs.axes import parse_axis
 from ...jobs.document import Place, choice
-from ...jobs.laws import Surroundings
+from ...jobs.structure.laws import Surroundings
 
 _SAME_ANGLE = 1e-4  # degrees
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ....solver.fitting.model_fitter import ModelFitter
-from ....solver.media import C0
 from ....solver.samples import Band
+from ....solver.waves.media import C0
 from ...core.axes import Axis
 from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
@@ -17,7 +17,7 @@ from ...data.fit_options import parse_options
 from ...data.sources import read_data, read_given
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
-from ...jobs.values import Values
+from ...jobs.structure.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout
 from ...stores.ledger import Record

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from ....solver.components import COMPONENTS
 from ....solver.fitting.flags import FLAGS
 from ....solver.fitting.model_fitter import ModelFitter
 from ....solver.fitting.problem import MOST_SOLUTIONS
-from ....solver.incidence import DIRECTIONS
 from ....solver.models import MODELS
 from ....solver.models.interface import ModelArray
-from ....solver.polarization import POLARIZATIONS
 from ....solver.samples import COEFFICIENTS, Band
+from ....solver.sheets.components import COMPONENTS
+from ....solver.waves.incidence import DIRECTIONS
+from ....solver.waves.polarization import POLARIZATIONS
 from ...core.axes import Axis, labels
 from ...data.fit_options import FitOptions
 from ...stores.layout import Layout, StoredArray

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ....solver.arrays import Flags, Real
-from ....solver.incidence import DIRECTIONS
-from ....solver.polarization import POLARIZATIONS
 from ....solver.samples import COEFFICIENTS, Band, Samples
+from ....solver.waves.incidence import DIRECTIONS
+from ....solver.waves.polarization import POLARIZATIONS
 from ...core.axes import Axis
 from ...core.units import counted, format_value
 

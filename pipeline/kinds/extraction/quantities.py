@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Flags
-from ....solver.components import COMPONENTS
 from ....solver.fitting.flags import FLAGS
-from ....solver.media import wavenumber
-from ....solver.observables import ROUNDING_NOISE
-from ...jobs.laws import Surroundings
+from ....solver.forward.observables import ROUNDING_NOISE
+from ....solver.sheets.components import COMPONENTS
+from ....solver.waves.media import wavenumber
+from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
 from ..quantity import Block, Catalog, Quantity, SelectedPoints
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....solver.incidence import DIRECTIONS, Incidence
-from ....solver.media import refractive_index
 from ....solver.models.interface import SheetModel, Unsupported, Use
+from ....solver.waves.incidence import DIRECTIONS, Incidence
+from ....solver.waves.media import refractive_index
 from ...core.axes import Axis
 from ...core.units import counted, format_value
 from .fitted import FittedSheet, StoredFit

@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from ....solver.arrays import Flags, Real
 from ....solver.fitting.flags import FLAGS
 from ....solver.fitting.model_fitter import FitSetup
-from ....solver.incidence import DIRECTIONS, Incidence
 from ....solver.models import MODELS, read_model
 from ....solver.models.interface import SheetModel
-from ....solver.sheet import MatrixSheet, Sheet
-from ....solver.symmetry import allowed
+from ....solver.sheets.sheet import MatrixSheet, Sheet
+from ....solver.sheets.symmetry import allowed
+from ....solver.waves.incidence import DIRECTIONS, Incidence
 from ...core.axes import Axis
 from ...core.errors import InputError, RunError
 from ...core.units import format_value
 from ...data.fit_options import setting_at
 from ...jobs.document import Place
-from ...jobs.laws import Point, Surroundings
-from ...jobs.values import Values
+from ...jobs.structure.laws import Point, Surroundings
+from ...jobs.structure.values import Values
 from ...stores.attributes import read_attributes
 from ...stores.folder import Folder
 from ...stores.memory import MemoryFolder

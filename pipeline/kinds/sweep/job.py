@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from ....solver.polarization import BASES
+from ....solver.waves.polarization import BASES
 from ...core.axes import labels
 from ...core.units import counted, format_bytes, format_value
 from ...jobs.document import choice
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
-from ...jobs.media import describe_media
 from ...jobs.schema import DTYPES
-from ...jobs.values import Values
+from ...jobs.structure.media import describe_media
+from ...jobs.structure.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout, StoredArray
 from ...stores.ledger import Record

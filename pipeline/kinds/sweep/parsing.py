@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....solver.incidence import DIRECTIONS
-from ....solver.media import constants
+from ....solver.waves.incidence import DIRECTIONS
+from ....solver.waves.media import constants
 from ...core.axes import Axis, labels
 from ...jobs.axes import check_listed, parse_axis, require_positive
 from ...jobs.document import Place, choice
 from ...jobs.file import JobFile
-from ...jobs.laws import Spacer, Surroundings
-from ...jobs.layers import each_layer, parse_spacer
-from ...jobs.media import parse_media
 from ...jobs.schema import SheetSection
-from ...jobs.sheets import parse_components
-from ...jobs.values import Values
+from ...jobs.structure.laws import Spacer, Surroundings
+from ...jobs.structure.layers import each_layer, parse_spacer
+from ...jobs.structure.media import parse_media
+from ...jobs.structure.sheets import parse_components
+from ...jobs.structure.values import Values
 from .fit_limits import limit_warnings
 from .fitted import StoredFit, fitted_sheet
 from .sections import SweepSection, SweepSections

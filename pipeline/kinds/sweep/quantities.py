@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Real
-from ....solver.observables import Outgoing
-from ....solver.polarization import BASES, POLARIZATIONS
-from ...jobs.laws import Surroundings
+from ....solver.forward.observables import Outgoing
+from ....solver.waves.polarization import BASES, POLARIZATIONS
+from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
 from ..quantity import Block, Catalog, Quantity, SelectedPoints, in_decibels
 

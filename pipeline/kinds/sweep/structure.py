@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Flags, Real
-from ....solver.incidence import Incidence
+from ....solver.forward.stack import Layer, Slab
 from ....solver.models.stack_error import amplification
-from ....solver.sheet import MatrixSheet, Sheet
-from ....solver.stack import Layer, Slab
+from ....solver.sheets.sheet import MatrixSheet, Sheet
+from ....solver.waves.incidence import Incidence
 from ...core.axes import Axis
-from ...jobs.laws import Law, Point, Spacer, Surroundings, grid_point
+from ...jobs.structure.laws import Law, Point, Spacer, Surroundings, grid_point
 
 Region = tuple[slice, ...]
 

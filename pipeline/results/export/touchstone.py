@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....solver.arrays import Complex, Real
-from ....solver.incidence import DIRECTIONS, Incidence
-from ....solver.media import power_fraction, refractive_index
+from ....solver.waves.incidence import DIRECTIONS, Incidence
+from ....solver.waves.media import power_fraction, refractive_index
 from ...core.axes import Axis
 from ...core.errors import InputError
 from ...core.registry import reserved_names

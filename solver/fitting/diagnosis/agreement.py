@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complex, Indices
-from ...media import cos_sin
-from ...symmetry import OPERATIONS
+from ...sheets.symmetry import OPERATIONS
+from ...waves.media import cos_sin
 from .observations import Observations, Scene, port_signs, scene
 from .records import CROSS_TERMS, Disagreement, Flip, Remedy
 

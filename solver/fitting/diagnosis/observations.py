@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Complex, Flags, Indices, Real
-from ...incidence import Incidence
-from ...media import Medium, cos_sin, normal_wavenumber, refractive_index
-from ...polarization import jones_vectors
+from ...forward.stack import Slab, sides
 from ...samples import Samples
-from ...stack import Slab, sides
+from ...waves.incidence import Incidence
+from ...waves.media import Medium, cos_sin, normal_wavenumber, refractive_index
+from ...waves.polarization import jones_vectors
 from ..design import Setting
 from .records import CROSS_TERMS, SHIFTS, Flip, Reading, Remedy
 from .selection import ranks

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import lru_cache
 
-from ...symmetry import Unknowns, allowed
+from ...sheets.symmetry import Unknowns, allowed
 
 Flip = tuple[str, str]  # "front", "back" or "reflected", then "TM" or "TE"; or `CROSS_TERMS`
 CROSS_TERMS = ("cross", "terms")  # every term between TM and TE

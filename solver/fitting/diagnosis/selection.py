@@ -12,7 +12,7 @@ _PER_FREQUENCY = 700  # samples; more than these are thinned out by angle
 _DRAWN = 20_000  # rows drawn at random to learn which cells and frequencies there are
 
 
-class Selection(NamedTuple):
+class SampleSubset(NamedTuple):
     """Samples in numbered rows, each of which is one frequency of one cell."""
 
     samples: Indices  # into the whole table
@@ -21,7 +21,7 @@ class Selection(NamedTuple):
     pairs: Indices  # (at most 3, 2): rows of neighbouring frequencies, across the band and the library
 
 
-def select(samples: Samples) -> Selection:
+def select(samples: Samples) -> SampleSubset:
     """The band of a library's middle cell, and a pair of frequencies from each of its first, middle and last cell."""
     chosen, rows, pairs, count = [], [], [], 0
     band = np.zeros(0, int)
@@ -45,7 +45,7 @@ def select(samples: Samples) -> Selection:
     if len(index) > _PER_FREQUENCY * count:
         few = _few_angles(samples.theta[index], samples.phi[index], 2 * row + samples.direction[index])
         index, row = index[few], row[few]
-    return Selection(index, row, band, np.concatenate(pairs))
+    return SampleSubset(index, row, band, np.concatenate(pairs))
 
 
 def _evenly(length: int, count: int) -> Indices:

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Complex, Real
-from ...media import cos_sin
-from ...sheet import acting_fields
+from ...sheets.sheet import acting_fields
+from ...waves.media import cos_sin
 from .observations import Observations, Scene, scene, scopes
 from .records import SHIFTS, Constraints, Remedy
 

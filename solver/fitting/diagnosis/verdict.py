@@ -7,13 +7,13 @@ import numpy as np
 
 from ...arrays import Indices
 from ...samples import Samples
-from ...symmetry import OPERATIONS
+from ...sheets.symmetry import OPERATIONS
 from ..design import Setting
 from .agreement import asymmetry, check_agreement, distinct_flips, snell_permittivity
 from .observations import Observations, observe, scene
 from .records import SHIFTS, Constraints, Diagnosis, Reading, Remedy, Trial, Verdict
 from .search import NO_MISFIT, Search
-from .selection import Selection, select
+from .selection import SampleSubset, select
 from .signatures import departure, implied_power, largest_power, turning
 from .slab import fit_slab
 from .trial_fit import Outcome, TrialFitter
@@ -62,7 +62,7 @@ def diagnose(
 class _Examination:
     """Remedies are looked for on the first row of each pair, and judged on both rows, with more angles."""
 
-    def __init__(self, seen: Observations, rows: Selection, constraints: Constraints, noise: float, kept: list[str]):
+    def __init__(self, seen: Observations, rows: SampleSubset, constraints: Constraints, noise: float, kept: list[str]):
         pairs, self._noise, self._kept = rows.pairs, noise, kept
         self._band, self._paired = seen.take(rows.band).spread(6), pairs[0, 0] != pairs[0, 1]
         self._every_angle = seen.take(pairs[:, 0])

@@ -31,7 +31,7 @@ from ...compiled.lanes import (
 )
 from . import form, prediction
 from .form import ENTRIES, FormGrid
-from .prediction import OTHER_SIDE, RIDGE, SMALL_RESIDUAL, Constraints
+from .prediction import OTHER_SIDE, RIDGE, SMALL_RESIDUAL, MatrixConstraints
 
 # The first slot of: Q as it is packed, its odd part, and Q in full; M before and after the constraints, and its twin;
 # the matrix H = Mᴴ·power·M − 1, its eigenvectors, and a spare matrix; the traces of A⁻¹ and V over each side, at k and
@@ -360,7 +360,7 @@ def prediction_kernel() -> Kernel:
     return compile_cached(predict_grid, signature, Path(prediction.__file__), Path(form.__file__))
 
 
-def predict_compiled(grid: FormGrid, loads: Complex, constraints: Constraints) -> tuple[Complex, Real, Real]:
+def predict_compiled(grid: FormGrid, loads: Complex, constraints: MatrixConstraints) -> tuple[Complex, Real, Real]:
     """As `prediction.predict`, over a grid's points. `loads` is (points, 2) over (TM, TE), or empty if not needed."""
     rows, columns = len(grid.parts[0].coefficients), grid.parts[0].factor.shape[1]
     lit, loads = -1 if constraints.only_side is None else constraints.only_side, np.ascontiguousarray(loads, complex)

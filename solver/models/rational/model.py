@@ -8,8 +8,8 @@ import numpy as np
 
 from ...arrays import Complex, Real
 from ...fitting.model_fitter import Arrays, FitSetup
-from ...incidence import DIRECTIONS
-from ...sheet import MatrixSheet
+from ...sheets.sheet import MatrixSheet
+from ...waves.incidence import DIRECTIONS
 from ..interface import ModelArray, SheetModel, Unsupported, Use
 from .fitter import RationalFitter, absent_notes
 from .sheet import RationalSheet

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Real
-from ...media import cos_sin
+from ...waves.media import cos_sin
 from .basis import MONOMIAL_DEGREES, PointGroup, monomials
 
 _DECAY = 0.5  # of the prior, with each degree

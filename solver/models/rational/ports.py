@@ -15,11 +15,11 @@ from scipy.spatial import KDTree
 from ...arrays import Complex, Flags, Indices, Real
 from ...fitting.design import Setting
 from ...fitting.model_fitter import FitSetup
-from ...incidence import Incidence
-from ...media import Medium, constants, cos_sin, refractive_index
-from ...polarization import jones_vectors
+from ...forward.stack import Side, sides
 from ...samples import Samples
-from ...stack import Side, sides
+from ...waves.incidence import Incidence
+from ...waves.media import Medium, constants, cos_sin, refractive_index
+from ...waves.polarization import jones_vectors
 from .basis import PointGroup, port_matrices
 
 SAME_K = 2e-5  # wavevectors this close are one; an angle printed to six digits is ten times closer

@@ -21,7 +21,7 @@ OTHER_SIDE = 0.1  # the share of one side's residual that reaches light from the
 
 
 @dataclass(frozen=True)
-class Constraints:
+class MatrixConstraints:
     """What is known of M besides the relations.
 
     Attributes:
@@ -34,7 +34,9 @@ class Constraints:
     only_side: int | None
 
 
-def predict(form: Complex, opposite: Complex, load: Complex, constraints: Constraints) -> tuple[Complex, Real, Real]:
+def predict(
+    form: Complex, opposite: Complex, load: Complex, constraints: MatrixConstraints
+) -> tuple[Complex, Real, Real]:
     """Returns M, (..., 4, 4), and two measures of its error for light from each side, (..., 2).
 
     The first is the spread √(tr A⁻¹·tr V). The second is the RMS distance by which the constraints moved M.
@@ -85,7 +87,7 @@ def _least_squares(form: Complex, load: Complex, lit: int | None) -> tuple[Compl
     if lit is not None:
         matrix[..., far] = 0
     rows, columns = (np.abs(np.diagonal(m, axis1=-2, axis2=-1).real) for m in (inverse, residual))
-    return matrix, rows[..., ::2] + rows[..., 1::2], columns[..., ::2] + columns[..., 1::2]
+    return np.asarray(matrix, complex), rows[..., ::2] + rows[..., 1::2], columns[..., ::2] + columns[..., 1::2]
 
 
 def _gains(matrix: Complex, power: Complex | Real) -> tuple[Real, Complex]:
@@ -100,7 +102,7 @@ def _clipped(matrix: Complex, power: Complex | Real) -> Complex:
     return np.asarray(matrix @ (vectors / np.sqrt(gains)[..., None, :]) @ vectors.conj().mT)
 
 
-def _one_sided(raw: Complex, twin: Complex, load: Complex, constraints: Constraints, lit: int) -> Complex:
+def _one_sided(raw: Complex, twin: Complex, load: Complex, constraints: MatrixConstraints, lit: int) -> Complex:
     """Only R has a reciprocal twin here. Clipping disturbs that, so a second round scales the pair as a whole."""
     near, far = _ports(lit), _ports(1 - lit)
     power = np.broadcast_to(np.eye(4, dtype=complex), raw.shape).copy()

@@ -12,7 +12,7 @@ from ...arrays import Complex, Real
 from ...fitting.model_fitter import FitSetup
 from .basis import PointGroup
 from .ports import SAME_K, PortWaves, surroundings, to_cartesian
-from .prediction import Constraints, predict
+from .prediction import MatrixConstraints, predict
 from .relations import Equations, Prior, Relations
 
 PRIORS = (Prior(0.3, 0.3), Prior(0.5, 0.5), Prior(0.75, 0.4))
@@ -24,7 +24,7 @@ _MOST_POINTS = 256  # at which a fit is scored
 
 
 @dataclass(frozen=True)
-class Trial:
+class NoiseTrial:
     """The fit for one prior and one noise level.
 
     Attributes:
@@ -48,7 +48,9 @@ def score(misfit: Real | float, between: Real | float, least_misfit: float) -> R
 class PointPredictor:
     """Predicts M over (x, y) at a fixed list of points, for any relations."""
 
-    def __init__(self, frequency: Real, k: Real, setup: FitSetup, group: PointGroup, constraints: Constraints) -> None:
+    def __init__(
+        self, frequency: Real, k: Real, setup: FitSetup, group: PointGroup, constraints: MatrixConstraints
+    ) -> None:
         self._frequency, self._k, self._constraints = frequency, k, constraints
         self._is_even = group.rotation_order % 2 == 0 or not constraints.reciprocal
         self._load = np.zeros((2, 2), complex)
@@ -67,14 +69,14 @@ class PointPredictor:
         return matrix, spread, np.trace(form, axis1=1, axis2=2).real
 
 
-def constraints_of(waves: PortWaves, group: PointGroup, reciprocal: bool) -> Constraints:
+def constraints_of(waves: PortWaves, group: PointGroup, reciprocal: bool) -> MatrixConstraints:
     """The constraints that the waves call for, but for passivity, which is judged after the fit."""
     if group.swaps_sides:
-        return Constraints(reciprocal, False, None)
+        return MatrixConstraints(reciprocal, False, None)
     # A side with far fewer angles is so uncertain that the constraints would spread its errors to the other side.
     rings = [len(np.unique(np.linalg.norm(waves.k[waves.side == side], axis=1).round(2))) for side in (0, 1)]
     is_uneven = min(rings) < min(_FEWEST_RINGS, max(rings))
-    return Constraints(reciprocal, False, int(np.argmax(rings)) if is_uneven else None)
+    return MatrixConstraints(reciprocal, False, int(np.argmax(rings)) if is_uneven else None)
 
 
 def _halfway_inward(k: Real) -> Real:
@@ -86,11 +88,16 @@ def _halfway_inward(k: Real) -> Real:
 
 
 def best_trial(
-    equations: Equations, waves: PortWaves, prior: Prior, setup: FitSetup, group: PointGroup, constraints: Constraints
-) -> Trial:
+    equations: Equations,
+    waves: PortWaves,
+    prior: Prior,
+    setup: FitSetup,
+    group: PointGroup,
+    constraints: MatrixConstraints,
+) -> NoiseTrial:
     """Searches the noise levels for the least score: up from an estimate of the noise, and then down."""
     if not len(waves):
-        return Trial(equations.solve(prior, 1), 1.0, 1.0, 1.0, 1.0)
+        return NoiseTrial(equations.solve(prior, 1), 1.0, 1.0, 1.0, 1.0)
     points, place = np.unique(np.column_stack([waves.frequency, waves.k]), axis=0, return_inverse=True)
     chosen = np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS])
     frequency, k = points[chosen, 0], points[chosen, 1:]
@@ -98,7 +105,7 @@ def best_trial(
     place, weight, waves = np.searchsorted(chosen, place[scored]), waves.weight[scored], waves[scored]
     both = np.tile(frequency, 2), np.concatenate([k, _halfway_inward(k)])
     predictor = PointPredictor(*both, setup, group, constraints)
-    trials: dict[int, Trial] = {}
+    trials: dict[int, NoiseTrial] = {}
 
     def attempt(level: int) -> bool:
         if level not in trials and 0 <= level < len(_NOISE_LEVELS):
@@ -115,7 +122,7 @@ def best_trial(
             spread = spread[len(k) :]
             between = TYPICAL_ERROR * np.sqrt(np.mean(np.minimum(spread, np.quantile(spread, 0.97)) ** 2))
             size = np.exp(np.log(trace[: len(k)]).mean())
-            trials[level] = Trial(relations, _NOISE_LEVELS[level], float(misfit), float(between), float(size))
+            trials[level] = NoiseTrial(relations, _NOISE_LEVELS[level], float(misfit), float(between), float(size))
         return level in trials
 
     def best() -> int:

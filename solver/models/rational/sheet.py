@@ -9,11 +9,11 @@ import numpy as np
 from ...arrays import Complex, Real
 from ...fitting.model_fitter import Arrays, FitSetup
 from ...linear_systems import solve_or_nan
-from ...media import C0, cos_sin, refractive_index
 from ...samples import Samples
+from ...waves.media import C0, cos_sin, refractive_index
 from .form import Form
 from .ports import sample_ports, surroundings, tangential
-from .prediction import Constraints, predict
+from .prediction import MatrixConstraints, predict
 
 # These factors make the bound hold at more than nine points in ten, on the cells of docs/accuracy.md.
 _SPREAD_FACTOR = 0.24
@@ -32,9 +32,9 @@ class RationalSheet:
     setup: FitSetup
 
     @cached_property
-    def constraints(self) -> Constraints:
+    def constraints(self) -> MatrixConstraints:
         front, back, clipped = (bool(flag) for flag in self.arrays["rational_flags"][:3])
-        return Constraints(self.setup.reciprocal, clipped, None if front == back else int(back))
+        return MatrixConstraints(self.setup.reciprocal, clipped, None if front == back else int(back))
 
     @cached_property
     def form(self) -> Form:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Complex, Real
+from ..arrays import Complex, Real
 
 C0 = 299_792_458.0
 

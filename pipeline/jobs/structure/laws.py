@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from ...solver import Medium, laws
-from ...solver.arrays import Complex
-from ...solver.incidence import Incidence
-from ...solver.media import wavenumber
+from ....solver import Medium
+from ....solver.arrays import Complex
+from ....solver.waves import laws
+from ....solver.waves.incidence import Incidence
+from ....solver.waves.media import wavenumber
 
 # Arrays of coordinates by axis name, shaped so that they broadcast. "frequency" is always there.
 Point = Mapping[str, NDArray[Any]]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Complex, Real
-from .linear_systems import solve_or_nan
-from .media import cos_sin
+from ..arrays import Complex, Real
+from ..linear_systems import solve_or_nan
+from ..waves.media import cos_sin
 
 
 @dataclass(frozen=True)

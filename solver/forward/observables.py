@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Complex, Real
-from .incidence import Incidence
-from .media import power_fraction
-from .polarization import POLARIZATIONS, jones_vectors
+from ..arrays import Complex, Real
+from ..waves.incidence import Incidence
+from ..waves.media import power_fraction
+from ..waves.polarization import POLARIZATIONS, jones_vectors
 
 CROSSED = {"TM": "TE", "TE": "TM", "RCP": "LCP", "LCP": "RCP"}
 

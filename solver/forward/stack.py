@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Complex, Real
-from .incidence import DIRECTIONS, Incidence
-from .linear_systems import POLE, SMALLEST_PIVOT
-from .media import Medium, wave_fields
+from ..arrays import Complex, Real
+from ..linear_systems import POLE, SMALLEST_PIVOT
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import DIRECTIONS, Incidence
+from ..waves.media import Medium, wave_fields
 from .reference import scatter_numpy
-from .sheet import MatrixSheet, Sheet
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .arrays import Complex
+from ..arrays import Complex
 
 # Row-major over the 6×6 matrix, so that `chi.reshape(36)` is in this order.
 COMPONENTS = tuple(

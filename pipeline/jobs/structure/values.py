@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.media import C0, wavenumber
-from ..core.axes import Axis
-from ..core.errors import suggestion
-from ..core.slips import missing_unit
-from ..core.units import format_value, parse_real
-from .axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
-from .document import Place
-from .file import JobFile
+from ....solver.waves.media import C0, wavenumber
+from ...core.axes import Axis
+from ...core.errors import suggestion
+from ...core.slips import missing_unit
+from ...core.units import format_value, parse_real
+from ..axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
+from ..document import Place
+from ..file import JobFile
 from .gain import gain_warning, is_ever_negative
 from .laws import LOSS_TANGENT, RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table

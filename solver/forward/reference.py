@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .arrays import Complex
-from .incidence import Incidence
-from .linear_systems import solve_or_nan
-from .media import wave_fields
-from .sheet import MatrixSheet, Sheet
+from ..arrays import Complex
+from ..linear_systems import solve_or_nan
+from ..sheets.sheet import MatrixSheet, Sheet
+from ..waves.incidence import Incidence
+from ..waves.media import wave_fields
 
 SIGMA = np.roll(np.eye(4), 2, axis=0)  # swaps E and g
 

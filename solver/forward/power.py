@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Complex, Real
-from .incidence import Incidence
-from .media import constants, power_fraction
+from ..arrays import Complex, Real
+from ..waves.incidence import Incidence
+from ..waves.media import constants, power_fraction
 
 
 @dataclass(frozen=True)

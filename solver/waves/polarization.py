@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Complex
+from ..arrays import Complex
 
 BASES = {"linear": ("TM", "TE"), "circular": ("RCP", "LCP")}
 POLARIZATIONS = BASES["linear"] + BASES["circular"]

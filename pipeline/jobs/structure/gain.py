@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.arrays import Complex
-from ..core.axes import Axis
-from ..core.units import format_value
+from ....solver.arrays import Complex
+from ...core.axes import Axis
+from ...core.units import format_value
 from .laws import RELEASED_LOSS_TANGENT, Law, grid_point
 
 _MOST_POINTS = 1 << 16  # at which one law is evaluated

@@ -2,25 +2,25 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....solver.arrays import Real
-from ....solver.fitting.design import Setting
-from ....solver.fitting.model_fitter import Arrays, FitSetup
-from ....solver.fitting.planning import largest_angle
-from ....solver.media import cos_sin, refractive_index
-from ....solver.models.rational.basis import PointGroup
-from ....solver.models.rational.fitter import EXPECTED_SHARE, RationalFitter
-from ....solver.models.rational.planning import Candidates, plan_runs
-from ....solver.models.rational.ports import point_group, tangential
-from ....solver.models.rational.sheet import RationalSheet
-from ....solver.samples import COLUMNS, Band, Samples
-from ...core.errors import InputError
-from ...core.units import counted
-from ...stores.folder import Folder
-from ..sweep.fitted import StoredFit, read_fit
+from .....solver.arrays import Real
+from .....solver.fitting.design import Setting
+from .....solver.fitting.model_fitter import Arrays, FitSetup
+from .....solver.fitting.planning import largest_angle
+from .....solver.models.rational.basis import PointGroup
+from .....solver.models.rational.fitter import EXPECTED_SHARE, RationalFitter
+from .....solver.models.rational.planning import Candidates, plan_runs
+from .....solver.models.rational.ports import point_group, tangential
+from .....solver.models.rational.sheet import RationalSheet
+from .....solver.samples import COLUMNS, Band, Samples
+from .....solver.waves.media import cos_sin, refractive_index
+from ....core.errors import InputError
+from ....core.units import counted
+from ....stores.folder import Folder
+from ...sweep.fitted import StoredFit, read_fit
 
 _FIRST_RUNS, _NEXT_RUNS = 10, 3
 _MOST_FREQUENCIES = 48  # over which the error is averaged
@@ -111,7 +111,7 @@ def _doubt(fit: StoredFit, index: tuple[int, ...]) -> float:
     arrays = fit.arrays(index)
     if not fit.has_error:
         return float(np.nanmean(arrays["dipolar_residual" if "dipolar_residual" in arrays else "residual"] ** 2))
-    frequency, steps = arrays["frequency"][fit.fitted[index]], np.arange(1, 9)
+    frequency, steps = arrays["frequency"][fit.fitted[index]], np.linspace(1.0, 8.0, 8)
     frequency = frequency[:: 1 + len(frequency) // _MOST_FREQUENCIES]
     errors = _errors(RationalSheet(arrays, fit.setup), frequency, fit.kt_max * steps / 9, 137.5 * steps)[0]
     return float(np.mean(errors**2))
@@ -121,7 +121,9 @@ def _band(arrays: Arrays) -> Band:
     """All of a cell's samples, whether they were held out or not."""
     present = np.isfinite(arrays["sample_value"])
     frequency = np.broadcast_to(arrays["frequency"][:, None], present.shape)[present]
-    columns = {name: arrays[f"sample_{name}"][present] for name in COLUMNS if name not in ("frequency", "std")}
+    columns: dict[str, Any] = {
+        name: arrays[f"sample_{name}"][present] for name in COLUMNS if name not in ("frequency", "std")
+    }
     return Band(Samples(frequency, **columns, std=np.full(len(frequency), np.nan)), np.ones(len(frequency), bool))
 
 

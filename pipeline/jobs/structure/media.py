@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..core.axes import Axis
-from ..core.units import format_value
-from .document import Place, validated
-from .file import JobFile
+from ...core.axes import Axis
+from ...core.units import format_value
+from ..document import Place, validated
+from ..file import JobFile
+from ..schema import MediaSection, MediumSection
 from .laws import Law, Material, Surroundings
-from .schema import MediaSection, MediumSection
 from .tables import index_table
 from .values import Values
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Complex, Real
+from ..arrays import Complex, Real
 
 _LEAST_DETUNING = 1e-9
 

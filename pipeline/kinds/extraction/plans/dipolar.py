@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....solver import Medium
-from ....solver.components import COMPONENTS
-from ....solver.fitting.design import Setting
-from ....solver.fitting.planning import largest_angle, plan_illuminations
-from ....solver.incidence import DIRECTIONS
-from ....solver.symmetry import OPERATIONS, Unknowns, allowed
-from ...core.errors import InputError, suggestion
-from ...core.units import counted, parse_complex
+from .....solver import Medium
+from .....solver.fitting.design import Setting
+from .....solver.fitting.planning import largest_angle, plan_illuminations
+from .....solver.sheets.components import COMPONENTS
+from .....solver.sheets.symmetry import OPERATIONS, Unknowns, allowed
+from .....solver.waves.incidence import DIRECTIONS
+from ....core.errors import InputError, suggestion
+from ....core.units import counted, parse_complex
 
 
 def names_of(written: Sequence[str] | None, known: Sequence[str], noun: str) -> list[str]:

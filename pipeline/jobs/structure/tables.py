@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.arrays import Real
-from ..core.units import parse_complex, parse_real, unit_size
-from ..tabular.column_names import column_frequencies, is_band, known_unit, split_unit, variable_name
-from ..tabular.dialect import Excerpt, fail, typed
-from ..tabular.files import read_whole
-from ..tabular.grid import Grid, read_grid
-from .document import Place
+from ....solver.arrays import Real
+from ...core.units import parse_complex, parse_real, unit_size
+from ...tabular.column_names import column_frequencies, is_band, known_unit, split_unit, variable_name
+from ...tabular.dialect import Excerpt, fail, typed
+from ...tabular.files import read_whole
+from ...tabular.grid import Grid, read_grid
+from ..document import Place
 
 TABLE_SIZE_LIMIT = 20_000_000
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Complex, Real
+from ..arrays import Complex, Real
 from .media import GRAZING_KZ, VACUUM, Medium, cos_sin, index_squared, outgoing_root
 
 DIRECTIONS = ("forward", "backward")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Complex, Real
+from ..arrays import Complex, Real
+from ..waves.media import cos_sin
 from .components import COMPONENTS, partner
-from .media import cos_sin
 
 
 def _turn_about_z(degrees: float) -> Real:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.arrays import Flags, Real
-from ...solver.components import COMPONENTS, partner
-from ...solver.incidence import Incidence
-from ...solver.sheet import Sheet
-from .document import Place, choice
+from ....solver.arrays import Flags, Real
+from ....solver.sheets.components import COMPONENTS, partner
+from ....solver.sheets.sheet import Sheet
+from ....solver.waves.incidence import Incidence
+from ..document import Place, choice
 from .laws import Law, Point
 from .values import Values, metres_per_value
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from .document import Place
-from .file import JobFile
+from ..document import Place
+from ..file import JobFile
+from ..schema import LayerSection, MediumSection, SheetSection
 from .laws import Spacer
 from .media import parse_material
-from .schema import LayerSection, MediumSection, SheetSection
 from .values import Values, not_negative
 
 

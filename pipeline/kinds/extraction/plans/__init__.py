@@ -1,0 +1,1 @@
+"""Plans which illuminations to simulate, for each model."""

@@ -1,0 +1,1 @@
+"""Plane waves: the media, their dispersion laws, the incident light and its polarization."""
