@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..data.extract_section import ExtractSection
 from ..data.options import DataSection
 from ..execution.in_process import run_in_process
 from ..execution.run import Progress
 from ..jobs.file import read_job
-from ..jobs.schema import ExtractSection
 from ..kinds.extraction.given import keep
 from ..kinds.extraction.job import ExtractionJob
 from ..stores.memory import MemoryFolder

@@ -14,11 +14,12 @@ from ...solver.waves.polarization import POLARIZATIONS
 from ..core.errors import InputError
 from ..jobs.document import Place, validated
 from ..jobs.file import JobFile, read_job
-from ..jobs.schema import ExtractSection, MediaSection
+from ..jobs.schema import MediaSection
 from ..jobs.structure.laws import Surroundings
 from ..jobs.structure.media import parse_media
 from ..jobs.structure.values import Values
 from .diagnosis.advice import advise, advise_job, describe_surroundings
+from .extract_section import ExtractSection
 from .fit_options import parse_options
 from .readers.samples import parameter_header
 from .sources import Data, read_data, read_given

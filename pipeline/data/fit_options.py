@@ -19,11 +19,11 @@ from ...solver.waves.media import wavenumber
 from ..core.units import parse_complex
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
-from ..jobs.schema import ExtractSection
 from ..jobs.structure.laws import Material, Spacer, Surroundings
 from ..jobs.structure.layers import each_layer, parse_spacer
 from ..jobs.structure.media import parse_media
 from ..jobs.structure.values import Values, metres_per_value
+from .extract_section import ExtractSection
 from .options import parse_period
 
 

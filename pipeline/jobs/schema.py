@@ -40,18 +40,6 @@ class LayerSection(SheetSection, MediumSection):
     unknown: bool = False
 
 
-class ExtractSection(Section):
-    symmetry: list[str] | str | None = None
-    components: list[str] | None = None
-    reciprocal: bool = True
-    fixed: dict[str, Any] | None = None
-    normalized_at: Any = None
-    hold_out: dict[str, Any] | None = None
-    model: str | None = None
-    spatial_order: int | str = 0
-    period: Any = None
-
-
 class OutputSection(Section):
     store: str | None = None
     dtype: str = "complex128"

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...jobs.schema import ExtractSection, JobSections
+from ...data.extract_section import ExtractSection
+from ...jobs.schema import JobSections
 
 
 class ExtractionSections(JobSections):
