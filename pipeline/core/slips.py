@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ...solver.waves.media import C0
-from .units import UNITS, format_value, parse_complex, split_quantity, unit_size
+from .units import STORED_UNITS, UNITS, format_value, parse_complex, split_quantity, unit_size
 
 _LOWEST_FREQUENCY = 1e5  # Hz. A value in GHz or THz, or in MHz up to 100 GHz, lies below it.
 _LARGEST_SLIP = 1e5  # metres. A larger χ or thickness stands for infinity, and is no slip.
@@ -22,7 +22,7 @@ class _Number(NamedTuple):
     position: int  # in its list
 
 
-def missing_unit(written: object, kind: str, wavelength: float | None = None) -> str | None:
+def missing_unit(written: object, kind: str, wavelength: float | None = None, is_range: bool = False) -> str | None:
     """Says why a value probably lacks its unit, or returns None. The caller puts the place in front.
 
     Args:
@@ -30,6 +30,7 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
         kind: "frequency", "wavelength", "length", "angle" or "number".
         wavelength: The longest vacuum wavelength in use, in metres, if it is known. A length is judged against it,
             and a frequency is doubted only if it is also a million times lower.
+        is_range: Whether the first two values are the ends of a range. A unit at only one of them is always doubted.
 
     Example:
         >>> missing_unit(8, "frequency")
@@ -62,6 +63,10 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None) ->
         if is_wavelength or optical:
             return _advice(largest, kind, "nm" if largest.size >= (200 if is_wavelength else 10) else "um")
         return _advice(largest, kind, "mm")
+    elif kind == "angle" and _is_in_radians(largest.size):
+        return _advice(largest, kind, "rad") + " For an array, use np.degrees."
+    if is_range and named and named[0].position + bare[0].position == 1 and unit_size(named[0].unit, kind) != 1:
+        return _one_end_advice(bare[0], kind)
     return None
 
 
@@ -73,6 +78,8 @@ def _unit_of_neighbour(bare: _Number, named: _Number, kind: str) -> str | None:
         return None
     if bare.position > named.position and ratio < 0.03 and 1000 * scale in UNITS[kind].values():
         scale *= 1000  # values usually rise, so 2 after "500 MHz" is in GHz
+    elif ratio > (1000 if bare.position > named.position else 30) and scale / 1000 in UNITS[kind].values():
+        scale /= 1000  # and 8000 before "12 GHz" is in MHz
     likely = next(name for name, size in UNITS[kind].items() if size == scale)
     return likely if scale != 1 else None
 
@@ -83,8 +90,27 @@ def _is_too_long(metres: float, wavelength: float | None) -> bool:
     return any(metres >= least and metres > count * wavelength for least, count in _TOO_LONG)
 
 
+def _is_in_radians(angle: float) -> bool:
+    """Whether the number, read in radians, is a whole number of degrees within one turn, as π/3 is."""
+    degrees = math.degrees(angle)
+    return 1 <= round(degrees) <= 360 and abs(degrees - round(degrees)) < 1e-9
+
+
+def _as_written(bare: _Number) -> str:
+    return "".join(bare.written.split()) if isinstance(bare.written, str) else format_value(bare.written, digits=12)
+
+
+def _one_end_advice(bare: _Number, kind: str) -> str:
+    default = next(iter(UNITS[kind]))
+    value = format_value(parse_complex(bare.written, kind), STORED_UNITS[kind], digits=12)
+    return (
+        f"the range has a unit at one end only, so {_as_written(bare)} is read in {default}. "
+        f'If that is meant, write "{value}".'
+    )
+
+
 def _advice(bare: _Number, kind: str, likely: str) -> str:
-    number = "".join(bare.written.split()) if isinstance(bare.written, str) else format_value(bare.written, digits=12)
+    number = _as_written(bare)
     default = next(iter(UNITS[kind]))
     return (
         f'{number} has no unit, so it is {number} {default}. Did you mean "{number} {likely}"? '

@@ -8,6 +8,7 @@ from support import DATA, close, refused
 
 from metasweep.pipeline import InputError, check, sweep
 from metasweep.pipeline.core.units import parse_complex
+from metasweep.pipeline.jobs.file import read_job
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -46,6 +47,27 @@ def test_a_loss_tangent_adds_loss_on_both_sides_of_a_plasma_frequency():
     result = sweep({"sweep": BAND, "layers": [layer]})
     without, with_tangent = (1 - power(result, "R") - power(result, "T")).reshape(2, -1)
     assert (without > 0).all() and (with_tangent > 0.999 * without).all() and with_tangent[0] > 2 * without[0]
+
+
+@pytest.mark.parametrize(
+    "eps, version",
+    [
+        (4.3, 1),
+        ([2, "4-0.1j"], 1),
+        ({"constant": 3, "debye": {"strength": 1, "relaxation": "5 GHz"}}, 1),
+        ([2, -10], 2),
+        (DRUDE, 2),
+    ],
+)
+def test_a_loss_tangent_keeps_format_1_unless_eps_can_be_negative(eps, version):
+    """metasweep 0.1.0 reads format 1, and knows a loss tangent only as a law of kind loss_tangent."""
+    media = {"back": {"eps": eps, "loss_tangent": 0.02}}
+    written = [sweep({"sweep": BAND, "media": media}).attrs]
+    if not isinstance(eps, list):
+        written.append(read_job(FIT | {"media": media}).load().layout().attributes)
+    for attributes in written:
+        assert attributes["format_version"] == version
+        assert (attributes["media"]["back"]["eps"]["kind"] == "loss_tangent") == (version == 1)
 
 
 @pytest.mark.parametrize("key", ["eps", "mu"])
@@ -105,6 +127,12 @@ def test_a_complex_length_is_read_in_every_unit(number, value, unit, size):
         ({"sweep": {"frequency": {"start": 8, "stop": "12 GHz", "num": 5}}}, "sweep.frequency", "8 GHz"),
         ({"sweep": {"frequency": {"start": "400 THz", "stop": 600, "num": 5}}}, "sweep.frequency", "600 THz"),
         ({"sweep": {"frequency": {"start": "500 MHz", "stop": 2, "num": 5}}}, "sweep.frequency", "2 GHz"),
+        ({"sweep": {"frequency": {"start": 8000, "stop": "12 GHz", "num": 5}}}, "sweep.frequency", "8000 MHz"),
+        ({"sweep": {"frequency": {"start": "8 GHz", "stop": 12000, "num": 5}}}, "sweep.frequency", "12000 MHz"),
+        ({"sweep": {"frequency": {"start": "1 GHz", "stop": 100, "num": 5}}}, "sweep.frequency", "100 GHz"),
+        ({"sweep": {"frequency": {"start": 12, "stop": "8 GHz", "num": 5}}}, "sweep.frequency", "12 GHz"),
+        ({"sweep": BAND | {"theta": np.radians([0, 30, 80])}}, "sweep.theta", "1.3962634016 rad"),
+        ({"sweep": BAND | {"phi": np.linspace(0, 2 * np.pi, 9)}}, "sweep.phi", "6.28318530718 rad"),
         ({"sweep": {"frequency": {"start": 8, "stop": 12e9, "num": 5}}}, "sweep.frequency", "8 GHz"),
         ({"sweep": RED, "layers": [{"thickness": 0.05}]}, "layers[1].thickness", "0.05 um"),
         ({"sweep": {"frequency": [2400, 2450, 2500]}}, "sweep.frequency", "2400 MHz"),
@@ -130,10 +158,32 @@ def test_a_missing_unit_is_warned_of(job, place, meant):
 
 
 @pytest.mark.parametrize(
+    "key, span, end, advised",
+    [
+        ("frequency", {"start": 8e9, "stop": "12 GHz"}, "start", "8 GHz"),
+        ("frequency", {"start": "8 GHz", "stop": 12.000001e9}, "stop", "12.000001 GHz"),
+        ("wavelength", {"start": "400 nm", "stop": 7e-7}, "stop", "700 nm"),
+        ("theta", {"start": 10, "stop": "1 rad"}, "start", "10°"),
+    ],
+)
+def test_a_range_with_a_unit_at_one_end_is_warned_of_and_the_advice_keeps_its_values(key, span, end, advised):
+    others = RED if key == "theta" else {}
+    with pytest.warns(UserWarning, match=f'sweep.{key}: the range has a unit at one end only.* write "{advised}"'):
+        before = sweep({"sweep": others | {key: span | {"num": 3}}})
+    assert sweep({"sweep": others | {key: span | {"num": 3, end: advised}}}).equals(before)
+
+
+def test_a_unit_at_one_end_does_not_hide_a_slip_in_a_length():
+    job = {"sweep": {"frequency": {"start": 8e9, "stop": "12 GHz", "num": 3}}, "layers": [{"thickness": 0.254}]}
+    assert '"0.254 mm"' in check(job).warnings[1]
+
+
+@pytest.mark.parametrize(
     "job",
     [
         {"sweep": {"frequency": [8e9, 12e9]}, "layers": [{"thickness": 1.6e-3}, {"chi": {"ee_xx": 0.02}}]},
-        {"sweep": {"frequency": {"start": 8e9, "stop": "12 GHz", "num": 3}}},
+        {"sweep": {"frequency": {"start": 8e9, "stop": 12e9, "step": "1 GHz"}}},
+        {"sweep": BAND | {"theta": {"start": 10, "stop": "60 deg", "num": 3}, "phi": [0, 0.5, 1.5]}},
         {"sweep": BAND, "layers": [{"thickness": {"start": 0, "stop": "5 mm", "num": 3}}]},
         {"sweep": {"frequency": 1e8}, "layers": [{"thickness": 0.75}]},
         {"sweep": {"wavelength": 6e-7}, "layers": [{"thickness": 1e-3}]},
@@ -192,6 +242,11 @@ def test_a_data_file_given_as_a_job_is_called_one(cli, tmp_path, name, content):
 def test_a_bad_job_with_another_suffix_is_still_a_job(cli, tmp_path):
     (tmp_path / "job.txt").write_text("[sweep]\ntheta = [\n1, 2,\n3, 4,\n]\nfrequency = 8 GHz")
     refused(cli("check", "job.txt"), "line 6", "not valid TOML")
+
+
+def test_a_medium_given_as_a_number_is_shown_its_form():
+    with pytest.raises(InputError, match=r'media.back: should be a table such as \{ eps = 2.1 \}, or "pec"'):
+        check({"sweep": BAND, "media": {"back": 2.25}})
 
 
 def test_a_fit_refuses_an_unknown_dtype():

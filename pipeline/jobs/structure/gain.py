@@ -49,6 +49,15 @@ def is_ever_negative(law: Law, frequency: Axis, axes: Sequence[Axis]) -> bool:
     return bool(np.any(values.real < 0))
 
 
+def is_never_negative(law: Law, axes: dict[str, Axis]) -> bool:
+    """Whether the law's form alone rules out a negative real part, at any frequency."""
+    if not law.parts:
+        return all(value.real >= 0 for value in _leaf_values(law, axes))
+    if law.kind == "debye":
+        return _is_passive(law, axes)
+    return law.kind == "sum" and all(is_never_negative(part, axes) for part in law.parts)
+
+
 def _evaluate(law: Law, frequency: Axis, axes: Sequence[Axis]) -> tuple[Complex, list[Axis], dict[str, NDArray[Any]]]:
     """The law over its own parameter axes and then frequency, those axes, and the coordinates that were used."""
     names = {part.axis for part in _walk(law)}
@@ -66,19 +75,22 @@ def _walk(law: Law) -> Iterator[Law]:
         yield from _walk(part)
 
 
+def _leaf_values(leaf: Law, axes: dict[str, Axis]) -> tuple[complex, ...]:
+    """The values of a constant, a table or an axis. A range is linear, so its two ends stand for all of it."""
+    return axes[leaf.axis].values if leaf.kind == "axis" else leaf.values or (leaf.value,)
+
+
 def _is_passive(law: Law, axes: dict[str, Axis]) -> bool:
-    """Whether the law's form alone rules out gain. A range is linear, so its two ends decide for all of it."""
-
-    def values(leaf: Law) -> tuple[complex, ...]:
-        return axes[leaf.axis].values if leaf.kind == "axis" else leaf.values or (leaf.value,)
-
+    """Whether the law's form alone rules out gain."""
     if not law.parts:
-        return all(value.imag <= 0 for value in values(law))
+        return all(value.imag <= 0 for value in _leaf_values(law, axes))
     if law.kind in ("lorentz", "drude", "debye"):
-        return all(not strength.imag and strength.real >= 0 for strength in values(law.parts[0]))
+        return all(not strength.imag and strength.real >= 0 for strength in _leaf_values(law.parts[0], axes))
     if law.kind == "index":  # a negative n or k is refused
         return True
-    return law.kind != RELEASED_LOSS_TANGENT and all(_is_passive(part, axes) for part in law.parts)
+    if law.kind == RELEASED_LOSS_TANGENT and not is_never_negative(law.parts[0], axes):
+        return False
+    return all(_is_passive(part, axes) for part in law.parts)
 
 
 def _sample(axis: Axis, count: int) -> NDArray[Any]:

@@ -17,8 +17,8 @@ from ....solver.waves.media import wavenumber
 Point = Mapping[str, NDArray[Any]]
 
 LOSS_TANGENT = "dielectric_loss"
-# The formula of metasweep 0.1.0, which is gain where Re ε < 0. Its stores name it in `media`, and their T and R were
-# computed with it, so it is kept for reading and repairing them.
+# The formula of metasweep 0.1.0, which is gain where Re ε < 0. It serves every ε that can't be negative, so that such
+# a store keeps format 1. It also reads and repairs the stores that were computed with it.
 RELEASED_LOSS_TANGENT = "loss_tangent"
 
 _FORMULAS: dict[str, Any] = {
@@ -89,6 +89,12 @@ class Surroundings(BaseModel):
     grounded: bool = False  # a perfect conductor replaces `back`
     before: tuple[Spacer, ...] = ()
     after: tuple[Spacer, ...] = ()
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of store that can hold these materials."""
+        materials = (self.front, self.back, *(spacer.material for spacer in (*self.before, *self.after)))
+        return 2 if any(material.eps.kind == LOSS_TANGENT for material in materials) else 1
 
     def light(self, point: Point) -> Incidence:
         """The illumination over a part of a sweep's grid that has one direction. Its last axis is theta or kt."""

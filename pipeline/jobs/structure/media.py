@@ -1,5 +1,6 @@
 """Parses [media], and the material of a spacer."""
 
+import reprlib
 from typing import Any
 
 from ...core.axes import Axis
@@ -19,6 +20,9 @@ def parse_media(section: MediaSection, place: Place, values: Values) -> Surround
     def side(name: str, written: Any) -> Material:
         if written is None:
             return _VACUUM
+        if not isinstance(written, dict):
+            conductor = ', or "pec" for a perfect conductor' if name == "back" else ""
+            (place / name).fail(f"should be a table such as {{ eps = 2.1 }}{conductor}, not {reprlib.repr(written)}")
         return parse_material(name, validated(MediumSection, written, place / name), place / name, values)
 
     if isinstance(section.back, str) and section.back.strip().lower() == "pec":
@@ -64,7 +68,7 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
         return Material(eps=Law(kind="index", parts=(n, loss("k"))))
     eps = constant("eps")
     if section.loss_tangent is not None:
-        eps = Law(kind=values.loss_tangent, parts=(eps, loss("loss_tangent")))
+        eps = values.with_loss_tangent(eps, loss("loss_tangent"))
     material = Material(eps=eps, mu=constant("mu"))
     values.materials.append((material, place))
     return material

@@ -15,7 +15,7 @@ from ...core.units import format_value, parse_real
 from ..axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
 from ..document import Place
 from ..file import JobFile
-from .gain import gain_warning, is_ever_negative
+from .gain import gain_warning, is_ever_negative, is_never_negative
 from .laws import LOSS_TANGENT, RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table
 
@@ -36,27 +36,32 @@ class Values:
     """
 
     sweeps: bool = True  # false in a fit, where a value may not be an axis
-    loss_tangent: str = LOSS_TANGENT  # the kind of law that the key loss_tangent gives
+    uncorrected: bool = False  # as in `JobFile`
     axes: list[Axis] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     bands: list[tuple[float, float, Place]] = field(default_factory=list)
     materials: list[tuple[Material, Place]] = field(default_factory=list)  # to be checked for gain
     corrections: list[str] = field(default_factory=list)  # as `Job.corrections`
-    _with_units: list[tuple[Any, str, Place]] = field(default_factory=list)
+    _with_units: list[tuple[Any, str, Place, bool]] = field(default_factory=list)
 
     @classmethod
     def of(cls, file: JobFile, sweeps: bool = True) -> "Values":
         """The parser for a job, with the formulas that its store was computed with."""
-        return cls(sweeps, RELEASED_LOSS_TANGENT) if file.uncorrected else cls(sweeps)
+        return cls(sweeps, file.uncorrected)
+
+    def with_loss_tangent(self, eps: Law, tangent: Law) -> Law:
+        """The two formulas agree unless Re ε < 0. Where it can't be, the one that every release reads is used."""
+        is_released = self.uncorrected or is_never_negative(eps, {axis.name: axis for axis in self.axes})
+        return Law(kind=RELEASED_LOSS_TANGENT if is_released else LOSS_TANGENT, parts=(eps, tangent))
 
     def expect_unit(self, written: Any, kind: str, place: Place) -> None:
         """Notes a valid value or axis, to warn later if it seems to lack its unit."""
-        if isinstance(written, dict):
+        if is_range := isinstance(written, dict):
             written = [written[key] for key in ("start", "stop", "step") if key in written]
         elif isinstance(written, list) and len(written) > 2 and str not in set(map(type, written)):
             written = [min(written), max(written)]
-        self._with_units.append((written, kind, place))
+        self._with_units.append((written, kind, place, is_range))
 
     def scalar(
         self,
@@ -145,11 +150,11 @@ class Values:
     def _warn_of_missing_units(self, lowest: float) -> None:
         """Judges the job's own frequencies first. If they are right, the other values are judged against them."""
         wavelength: float | None = C0 / lowest
-        for written, kind, place in sorted(self._with_units, key=lambda noted: noted[2].keys[0] != "sweep"):
+        for written, kind, place, is_range in sorted(self._with_units, key=lambda noted: noted[2].keys[0] != "sweep"):
             in_sweep = place.keys[0] == "sweep"
-            if not (text := missing_unit(written, kind, None if in_sweep else wavelength)):
+            if not (text := missing_unit(written, kind, None if in_sweep else wavelength, is_range)):
                 continue
-            if in_sweep and kind != "angle":
+            if in_sweep and kind != "angle" and missing_unit(written, kind):
                 wavelength = None
             if "chi" in place.keys and kind == "length":
                 text += " If it is k0·χ, add normalized_at."

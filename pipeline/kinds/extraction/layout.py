@@ -77,7 +77,7 @@ def extraction_layout(
         meaning = {"long_name": array.meaning, **array.attributes}
         variables[name] = StoredArray(dims, array.dtype, tuple(chunk[dim] for dim in dims), meaning)
     attributes = {
-        "format_version": 1 if is_format_1 else 2,
+        "format_version": options.media.format_version if is_format_1 else 2,
         "media": options.media.model_dump(mode="json", exclude_defaults=True),
         "unknowns": options.unknowns.names,
         "symmetry": options.symmetry,

@@ -48,7 +48,8 @@ class Sweep:
         return self.file.fingerprint(self.inputs, (fit.fingerprint for fit in self.fits), self.corrections)
 
     def attributes(self) -> dict[str, Any]:
-        return {"media": self.model.media.model_dump(mode="json", exclude_defaults=True)}
+        media = self.model.media
+        return {"format_version": media.format_version, "media": media.model_dump(mode="json", exclude_defaults=True)}
 
     def facts(self) -> dict[str, str]:
         inherited = self.fits and self.file.sections.layers is None
