@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, RunError
@@ -23,6 +24,12 @@ _CONNECT_TIME = 5  # seconds
 
 
 def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
+    if not isinstance(workers, Integral | None):
+        raise TypeError(f"workers is a whole number, not {type(workers).__name__}")
+    if not isinstance(scheduler, str | None):
+        raise TypeError(
+            f"scheduler is an address, such as a client's scheduler.address, not {type(scheduler).__name__}"
+        )
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; give 1 or more")
     if workers is not None and scheduler:

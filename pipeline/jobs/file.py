@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 
 from ..stores.credentials import check_url
 from ..stores.folder import Folder, open_folder
-from ..stores.memory import MemoryFolder
 from .document import Place, choice, read_document, validated
-from .from_python import tables_from, to_toml
+from .from_python import FitObject, tables_from, to_toml
 from .kind import Kind, kind_of
 from .schema import DTYPES, JobSections
 
@@ -22,7 +21,7 @@ Sections = TypeVar("Sections", bound=JobSections)
 
 @dataclass(frozen=True)
 class JobFile:
-    """A job from a file or a dict. Each `from` is a key of `sources` or of `held`, as it is written in the tables."""
+    """A job from a file or a dict. Each `from`, as it is written in the tables, is a key of `held` or `sources`."""
 
     root: Place
     tables: dict[str, Any]
@@ -30,7 +29,7 @@ class JobFile:
     sections: JobSections
     store: str
     sources: dict[str, str]  # the location of each fit that has a store
-    held: dict[str, Folder] = field(default_factory=dict)  # each fit that is only in memory
+    held: dict[str, Folder] = field(default_factory=dict)  # each fit that is read from memory
     uncorrected: bool = False  # compute it without `Job.corrections`, to match a store of an earlier release
 
     @property
@@ -81,16 +80,17 @@ def read_job(job: JobSource, *, name: str = "job", store: str | None = None) -> 
     if not isinstance(job, Mapping) or hasattr(job, "data_vars"):  # an xarray.Dataset is a Mapping too
         raise TypeError(f"a job is a dict or the path of a job file, not {type(job).__name__}")
     root = Place(Path(name), "")
-    tables, held = tables_from(job, root)
-    return parse_job(tables, root, held, store)
+    tables, objects = tables_from(job, root)
+    return parse_job(tables, root, objects, store)
 
 
 def parse_job(
-    tables: dict[str, Any], root: Place, held: dict[str, Folder] | None = None, store: str | None = None
+    tables: dict[str, Any], root: Place, objects: dict[str, FitObject] | None = None, store: str | None = None
 ) -> JobFile:
-    """Checks the keys of a job's tables, and finds its store and its fits. `held` has those given as objects."""
-    kind, objects = kind_of(tables, root), held or {}
-    held = {name: folder for name, folder in objects.items() if isinstance(folder, MemoryFolder)}
+    """Checks the keys of a job's tables, and finds its store and its fits. Some may be given as `objects`."""
+    kind, objects, in_memory = kind_of(tables, root), objects or {}, store == ""
+    # Workers read a fit from its store if that is unchanged. Otherwise the object's own values are used.
+    held = {name: fit.copy for name, fit in objects.items() if in_memory or not fit.is_still_stored()}
     sections = validated(kind.sections, tables, root)
     choice(sections.output.dtype, DTYPES, root / "output" / "dtype", "dtype")
     if store is None:
@@ -101,7 +101,11 @@ def parse_job(
         for keys, sheet in sections.sheets()
         if sheet.source is not None and sheet.source not in objects
     }
-    sources |= {name: _location(fit.location, root) for name, fit in objects.items() if name not in held}
+    sources |= {
+        name: _location(fit.store, root)
+        for name, fit in objects.items()
+        if fit.store and (in_memory or name not in held)
+    }
     if store in sources.values():
         (root / "output" / "store").fail("is the fit that this job reads; name another store")
     return JobFile(root, tables, kind, sections, store, sources, held)

@@ -5,13 +5,15 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.axes import Axis
-from ..stores.attributes import read_attributes
-from ..stores.folder import Folder
+from ..core.summary import Summary
+from ..stores.attributes import read_attributes, read_root
+from ..stores.folder import Folder, open_folder
+from ..stores.memory import MemoryFolder
 from .document import Place
 
 LONG_LIST = 10_000  # values; to write out a longer list as text would take longer than to solve it
@@ -20,18 +22,36 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _DEEPEST = 40  # far more than any job needs; it stops at a dict that contains itself
 
 
-def _fit_folder(value: object) -> Folder | None:
-    """The folder of a fit object, or None for anything else."""
-    folder = getattr(value, "folder", None)
-    return folder if isinstance(folder, Folder) else None
+class FitObject(NamedTuple):
+    """A fit that a dict holds as an object."""
+
+    copy: Folder  # the values that the object has, in memory
+    store: str | None  # where it was opened, if it was
+
+    def is_still_stored(self) -> bool:
+        """Whether its store is there, and has not been replaced since it was opened."""
+        root = read_root(open_folder(self.store)) if self.store else None
+        stored = root["attributes"] if root else {}
+        return bool(stored.get("complete")) and stored["fingerprint"] == _fingerprint(self.copy)
 
 
-def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], dict[str, Folder]]:
-    """The job as plain TOML values with keys in lower case, and the folders of the fit objects in it.
+def _fit_object(value: object) -> FitObject | None:
+    """Recognizes a `Fit` by its attributes, since this package can't import that class."""
+    if not isinstance(folder := getattr(value, "folder", None), Folder):
+        return None
+    return FitObject(getattr(value, "_memory", folder), None if isinstance(folder, MemoryFolder) else folder.location)
 
-    A fit object is replaced by a name made from its fingerprint. The second dict maps those names to the folders.
+
+def _fingerprint(folder: Folder) -> str:
+    return str(read_attributes(folder)["fingerprint"])
+
+
+def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], dict[str, FitObject]]:
+    """The job as plain TOML values with keys in lower case, and the fit objects in it.
+
+    A fit object is replaced by a name made from its fingerprint. The second dict maps those names to the objects.
     """
-    fits: dict[str, Folder] = {}
+    fits: dict[str, FitObject] = {}
 
     def convert(value: Any, keys: tuple[str | int, ...]) -> Any:
         if type(value) in (float, int, str, bool):
@@ -53,11 +73,14 @@ def tables_from(job: Mapping[str, Any], root: Place) -> tuple[dict[str, Any], di
                 return str.__str__(value) if plain is str else plain(value)
         if isinstance(value, os.PathLike):
             return Path(value).as_posix()
-        if folder := _fit_folder(value):
+        if keys == ("output", "dtype") and isinstance(value, type | np.dtype):
+            return np.dtype(value).name
+        if (fit := _fit_object(value)) or isinstance(value, Summary):
             if keys[-1] != "from" and keys != ("sheet",) and (keys[0], len(keys)) != ("layers", 2):
                 raise TypeError(f"{root.at(keys)}: a fit can stand only as the sheet, as a layer, or after from")
-            name = f"fit {read_attributes(folder)['fingerprint'][:16]}"
-            fits[name] = folder
+            name = f"fit {_fingerprint(fit.copy)[:16]}" if fit else value.store
+            if fit:
+                fits[name] = fit
             return name if keys[-1] == "from" else {"from": name}
         # A value with units of its own, such as pint's or astropy's, would lose them as an array.
         if hasattr(value, "__array__") and not any(hasattr(type(value), name) for name in ("units", "unit")):

@@ -2,18 +2,17 @@
 
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 from support import DATA, close
 
-from metasweep.pipeline import check, open_store, run, sweep, verify
+from metasweep.pipeline import check, fit, open_fit, open_store, run, sweep, verify
 from metasweep.pipeline.execution.in_process import run_in_process
 from metasweep.pipeline.jobs.file import read_job
+from metasweep.pipeline.jobs.structure.laws import Surroundings
 from metasweep.pipeline.jobs.structure.sheets import Components
-from metasweep.pipeline.stores.folder import open_folder
 from metasweep.pipeline.stores.memory import MemoryFolder
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit in", "ignore:The sweep")
@@ -30,9 +29,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def cell():
     """A fit that was never saved. Its samples are of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz."""
-    job = {"extract": {"components": ["ee_xx"]}, "data": [{"path": KEPT / "samples.csv"}]}
-    run_in_process(read_job(job, store="").load(), folder := MemoryFolder())
-    return SimpleNamespace(folder=folder)
+    return fit(KEPT / "samples.csv", components=["ee_xx"])
 
 
 def test_a_fit_stands_as_the_sheet_after_from_or_as_a_layer(cell):
@@ -59,21 +56,35 @@ def test_a_store_of_an_unsaved_fit_is_resumed_moved_and_repaired(cell, tmp_path)
 def test_a_saved_fit_is_the_same_sheet_as_a_path_and_as_an_object(tmp_path):
     shutil.copytree(KEPT / "extraction.zarr", tmp_path / "fit.zarr")
     job = {"sweep": AXES, "output": {"store": "a.zarr"}}
-    run(job | {"sheet": SimpleNamespace(folder=open_folder("fit.zarr"))})
+    run(job | {"sheet": open_fit("fit.zarr")})
     assert list(open_store("a.zarr").attrs["sources"].values()) == ["../fit.zarr"]
     assert check(job | {"sheet": {"from": "fit.zarr"}}).complete
+    assert check(job | {"sheet": verify("fit.zarr")}).complete  # a summary names its store
+
+
+def test_an_opened_fit_keeps_its_values_when_its_store_is_replaced_or_removed(cell):
+    opened, expected = open_fit(cell.save("fit.zarr")), cell.predict(**AXES)["T"].values
+    other = sweep({"sweep": {"frequency": cell.chi.frequency}, "sheet": {"chi": {"ee_xx": "1 mm"}}})
+    fit(other, components=["ee_xx"]).save("fit.zarr", overwrite=True)
+    job = {"sweep": AXES, "sheet": opened}
+    close(sweep(job)["T"].values, expected)
+    close(open_store(run(job).store)["T"].values, expected)
+    shutil.rmtree("fit.zarr")
+    close(sweep(job)["T"].values, expected)
+    assert check(job).complete
 
 
 class Bounded(Components):
     """A source with an error bound, and with no value above 11 GHz."""
 
     has_error = True
+    fitted_in = Surroundings()
     why_missing = "the band ends"
 
     def sheet(self, point, light, rotation):
         return super().sheet(point | {"ee_xx": np.where(self.missing(point), np.nan, point["ee_xx"])}, light, rotation)
 
-    def error(self, point, light, rotation):
+    def error(self, point, light, rotation, side):
         return light.kt * point["frequency"] / 1e12
 
     def missing(self, point):

@@ -1,6 +1,7 @@
 """Jobs as dicts, and `sweep` in memory."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,16 @@ def test_the_result_is_a_sound_dataset_of_its_own():
     assert xr.concat([first.sel(theta=[0]), second.sel(theta=[60])], "theta").sizes["theta"] == 2
 
 
-@pytest.mark.parametrize("dtype, tolerance", [("complex128", 1e-13), ("complex64", 1e-6)])
+def test_the_result_is_the_same_without_xarrays_private_constructor(monkeypatch):
+    expected = sweep(AS_DICT)
+    with monkeypatch.context() as patch:
+        patch.setattr(xr, "Dataset", partial(xr.Dataset))  # only the public constructor
+        result = sweep(AS_DICT)
+    xr.testing.assert_identical(result, expected)
+    xr.testing.assertions._assert_internal_invariants(result, check_default_indexes=True)
+
+
+@pytest.mark.parametrize("dtype, tolerance", [("complex128", 1e-13), (np.complex64, 1e-6)])
 def test_a_grid_of_many_chunks_is_what_scatter_gives(dtype, tolerance):
     frequency, theta = np.linspace(8e9, 12e9, 10_001), np.linspace(0, 53, 54)
     axes = {"frequency": frequency, "theta": theta, "phi": 10, "direction": ["backward", "forward"]}
@@ -144,6 +154,13 @@ def test_anything_else_is_a_type_error_of_one_line(call, bad, words):
     with pytest.raises(TypeError, match=words) as raised:
         call(bad)
     assert "\n" not in str(raised.value)
+
+
+@pytest.mark.parametrize("option", [{"workers": "2"}, {"workers": 1.5}, {"scheduler": object()}])
+def test_an_option_of_the_wrong_type_is_named_before_anything_is_written(option, tmp_path):
+    with pytest.raises(TypeError, match=f"^{next(iter(option))} is a"):
+        run({"sweep": AT}, **option)
+    assert not list(tmp_path.glob("*.zarr"))
 
 
 def test_sweep_refuses_another_kind_of_job():

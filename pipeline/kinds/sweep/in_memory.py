@@ -90,10 +90,12 @@ def _dataset(variables: dict[str, xr.Variable], axes: tuple[Axis, ...], attribut
         )
         coordinates[axis.name] = variable.copy(deep=False)
     # The parts agree already, so xarray's alignment can be skipped. The method that does so is not public.
-    if direct := getattr(xr.Dataset, "_construct_direct", None):
-        dataset: xr.Dataset = direct(variables | coordinates, set(coordinates), attrs=attributes, indexes=indexes)
-        return dataset
-    return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), attributes)
+    try:
+        return xr.Dataset._construct_direct(
+            variables | coordinates, set(coordinates), attrs=attributes, indexes=indexes
+        )
+    except (AttributeError, TypeError):  # a later xarray has removed or changed it
+        return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), attributes)
 
 
 def _coordinate(axis: Axis) -> tuple[PandasIndex, xr.Variable]:
