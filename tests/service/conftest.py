@@ -1,8 +1,14 @@
+import signal
+
 import pytest
 from processes import Processes, contents, sweep
 
 from metasweep.pipeline import run
 from metasweep.pipeline.execution import workers
+
+# A shell starts a background command with Ctrl-C ignored, and the processes of the tests would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

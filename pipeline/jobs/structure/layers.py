@@ -16,7 +16,7 @@ def each_layer(file: JobFile) -> Iterator[tuple[str, LayerSection, Place]]:
     for i, layer in enumerate(file.sections.layers or []):
         place = file.root / "layers" / i
         if layer.name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", layer.name):
-            (place / "name").fail("is used in the names of axes; use letters, digits and _, and start with a letter")
+            (place / "name").fail("is used in the names of axes; use a to z, digits and _, and start with a letter")
         given = layer.model_fields_set - {"name"}
         forms = ({"thickness", *MediumSection.model_fields}, set(SheetSection.model_fields), {"unknown"})
         if not any(given <= form for form in forms):
