@@ -9,8 +9,7 @@ then become A·(a; b) = rhs, where A and rhs are linear in X, and so in the unkn
 is d(a; b) = −A⁻¹·(j·dX/2)·(f_back + f_front), with the sign of j reversed for backward light.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,11 +20,10 @@ from ..arrays import Complex, Flags, Indices, Real
 from ..forward.reference import SIGMA, waves
 from ..forward.stack import Slab, sides
 from ..samples import Samples
-from ..sheets.sheet import Sheet
-from ..sheets.symmetry import Unknowns
 from ..waves.incidence import DIRECTIONS, Incidence
 from ..waves.media import VACUUM, Medium, constants, power_fraction
 from ..waves.polarization import jones_vectors
+from .basis import Basis, polynomial_matrix
 
 
 @dataclass(frozen=True)
@@ -51,36 +49,6 @@ class Setting:
 
         slabs = (tuple(numbers(s.medium, s.thickness, self.k0) for s in side) for side in (self.before, self.after))
         return numbers(self.front), numbers(self.back), self.grounded, *slabs
-
-
-def _dipolar_matrix(chi: Complex, kt: Real, phi: Real) -> Complex:
-    return Sheet(chi).matrix(kt, phi)
-
-
-@dataclass(frozen=True)
-class Basis:
-    """A family of sheets that is linear in its unknowns: coefficients = k0·fixed + Σ unknown·term.
-
-    Attributes:
-        terms: The coefficients for each unknown, (unknowns, …). The unknowns are dimensionless, like k0·χ.
-        fixed: The coefficients that are not fitted, in metres.
-        matrix: Takes coefficients, kt and φ to the sheet matrix X, (…, 4, 4).
-    """
-
-    terms: Complex
-    fixed: Complex
-    matrix: Callable[[Complex, Real, Real], Complex]
-
-    @classmethod
-    def dipolar(cls, unknowns: Unknowns) -> "Basis":
-        return cls(unknowns.basis.astype(complex), unknowns.fixed, _dipolar_matrix)
-
-    def subset(self, kept: Flags) -> "Basis":
-        return replace(self, terms=self.terms[kept])
-
-    def coefficients(self, values: Complex, k0: float) -> Complex:
-        """The dimensionless coefficients for unknowns of the shape (…, unknowns)."""
-        return np.asarray(np.tensordot(values, self.terms, 1) + k0 * self.fixed)
 
 
 class Illuminations:
@@ -148,8 +116,8 @@ class Design(Illuminations):
         super().__init__(angles, setting)
         count, self.unknowns = len(angles), len(basis.terms)
 
-        self.halves = self.half[:, None] * basis.matrix(basis.terms[:, None], self.kt, self.phi).swapaxes(0, 1)
-        self.fixed_half = self.half * basis.matrix(setting.k0 * basis.fixed, self.kt, self.phi)
+        self.halves = self.half[:, None] * polynomial_matrix(basis.terms[:, None], self.kt, self.phi).swapaxes(0, 1)
+        self.fixed_half = self.half * polynomial_matrix(setting.k0 * basis.fixed, self.kt, self.phi)
         self._constant = self.without_sheet + self.fixed_half @ self.fields
         self._linear = (self.halves @ self.fields[:, None]).swapaxes(0, 1).reshape(self.unknowns, -1)
         self._halves = np.ascontiguousarray(self.halves.reshape(count, self.unknowns, 16).mT)

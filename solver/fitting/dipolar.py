@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Complex, Flags
 from ..samples import Samples
 from ..sheets.symmetry import Unknowns
-from .design import Basis, Design, Illuminations, Setting
+from .basis import Basis
+from .design import Design, Setting
 from .linear import LinearStart
 from .passivity import GainTest, angles_to_test
 from .problem import Problem, Solution
@@ -27,13 +28,13 @@ class _Prepared:
 
     @cached_property
     def twins(self) -> Twins:
-        return Twins(self.design, self._samples, self._used)
+        return self._fitter.twins(self.design, self._samples, self._used, self._setting)
 
     @cached_property
     def gain_test(self) -> GainTest:
         fitter = self._fitter
         angles = angles_to_test(self._samples[self._used], fitter.symmetry, fitter.reciprocal)
-        return GainTest(fitter.basis, Illuminations(angles, self._setting), self._setting)
+        return GainTest(fitter.basis, angles, self._setting)
 
 
 def design_key(samples: Samples, used: Flags, setting: Setting, basis: Basis) -> tuple[Any, ...]:
@@ -59,6 +60,7 @@ class Fitter:
         self.basis, self.symmetry, self.reciprocal = basis, symmetry, reciprocal
         self._rounds = int(np.clip(16 // frequencies, 1, 8))
         self._key: Any = None
+        self._twins: dict[Any, Twins] = {}
 
     @classmethod
     def of(
@@ -69,6 +71,19 @@ class Fitter:
 
     def design(self, samples: Samples, setting: Setting) -> Design:
         return Design(samples, setting, self.basis)
+
+    def twins(self, design: Design, samples: Samples, used: Flags, setting: Setting) -> Twins:
+        """The twins among the samples. Those of the last frequency are used again if their relations still hold.
+
+        Dispersive media and slabs need a new design at each frequency, but they rarely change the twins. Equal media
+        on the two sides add relations, so they are part of the key.
+        """
+        codes = tuple(column.tobytes() for column in (*samples.identity[1:], used, design.rows))
+        front, back, *_ = setting.key
+        key = codes, front == back
+        if key not in self._twins or not self._twins[key].hold_for(design, samples):
+            self._twins = {key: Twins(design, samples, used)}
+        return self._twins[key]
 
     def prepare(self, samples: Samples, used: Flags, setting: Setting) -> tuple[Design, Complex, bool]:
         """Returns the design, the linear estimate, and whether that estimate determines as much as the samples do."""

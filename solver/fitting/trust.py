@@ -1,5 +1,6 @@
 """The uncertainty of a solution: which unknowns the samples determine, and how large the noise is."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,20 @@ class Noise(NamedTuple):
     covariance: Complex  # of the unknowns, for unit variance
 
 
+@cache
+def _random_sheets(count: int, unknowns: int) -> Complex:
+    return np.random.default_rng(0).uniform((-2, 0.1), (2, 1), (count, unknowns, 2)) @ np.array([1, -1j])
+
+
+def _same_wavevector(design: Design, samples: Samples, used: Flags) -> list[Indices]:
+    """The padded rows of the informative samples, in groups that share |kt| and are all of T or all of R."""
+    chosen = used & design.informative[design.rows]
+    rows = design.rows[chosen]
+    kt = np.abs(design.kt[rows // design.width]) + 1e3 * samples.coefficient[chosen]
+    order = np.argsort(kt, kind="stable")
+    return [np.sort(group) for group in np.split(rows[order], np.flatnonzero(np.diff(kt[order]) > 1e-4) + 1)]
+
+
 class Twins:
     """Finds the samples that reciprocity, symmetry or repetition ties to others.
 
@@ -71,14 +86,11 @@ class Twins:
     """
 
     def __init__(self, design: Design, samples: Samples, used: Flags) -> None:
+        self._used = used
+        self._groups = groups = _same_wavevector(design, samples, used)
         chosen = np.flatnonzero(used & design.informative[design.rows])
-        rows = design.rows[chosen]
-        kt = np.abs(design.kt[rows // design.width]) + 1e3 * samples.coefficient[chosen]
-        order = np.argsort(kt, kind="stable")
-        groups = np.split(rows[order], np.flatnonzero(np.diff(kt[order]) > 1e-4) + 1)
-        count = min(max(map(len, groups)) + 2, _MOST_SHEETS)
-        sheets = np.random.default_rng(0).uniform((-2, 0.1), (2, 1), (count, design.unknowns, 2)) @ np.array([1, -1j])
-        predicted = np.nan_to_num(design.evaluate(sheets).T)
+        rows, count = design.rows[chosen], min(max(map(len, groups)) + 2, _MOST_SHEETS)
+        predicted = np.nan_to_num(design.evaluate(_random_sheets(count, design.unknowns)).T)
 
         self._spans: list[tuple[Indices, Complex]] = []
         self._copies = np.ones(design.size)  # how many samples share each one's information
@@ -98,6 +110,18 @@ class Twins:
         _, first, same = np.unique(identity, axis=0, return_index=True, return_inverse=True)
         self._first_of_repeats = rows[first[same]]
 
+    def hold_for(self, design: Design, samples: Samples) -> bool:
+        """Whether the relations hold for the same list of samples in another setting, by a test on one random sheet."""
+        groups = _same_wavevector(design, samples, self._used)
+        if [group.tobytes() for group in groups] != [group.tobytes() for group in self._groups]:
+            return False
+        return self._untied(design.evaluate(_random_sheets(1, design.unknowns))[0]) < _TIED**2
+
+    def _untied(self, values: Complex) -> float:
+        """Σ|·|² of the part of the padded `values` that breaks the relations."""
+        parts = [values[group] - span @ (span.conj().T @ values[group]) for group, span in self._spans]
+        return sum(float(np.vdot(part, part).real) for part in parts)
+
     def noise(self, measured: Complex, residual: Complex, jacobian: Complex, found: Spectrum, given: float) -> Noise:
         """Estimates the noise from the padded samples and their weighted residual and Jacobian.
 
@@ -112,8 +136,7 @@ class Twins:
         if not self._spans:
             return Noise(pooled, spare, found.covariance)
 
-        parts = [residual[group] - span @ (span.conj().T @ residual[group]) for group, span in self._spans]
-        between_twins = sum(float(np.vdot(part, part).real) for part in parts)
+        between_twins = self._untied(residual)
         others = (total - between_twins) / spare if spare > 0 else np.nan
         reference = others if spare > 0 else given
         if between_twins / (count - self._independent) + 1e-26 < _COPIES * reference:

@@ -13,12 +13,13 @@ import numpy as np
 
 from ..arrays import Complex, Flags, Indices, Real
 from ..fitting.band import k0_chis
-from ..fitting.design import Basis, Design, Setting
+from ..fitting.basis import Basis, as_polynomial, monomials
+from ..fitting.design import Design, Setting
 from ..fitting.dipolar import Fitter, design_key
 from ..fitting.model_fitter import Arrays, FitSetup, FrequencyFit, ModelFit, ModelFitter, Note, Refinement
 from ..fitting.problem import Problem
 from ..samples import Band, Samples
-from ..sheets.sheet import MatrixSheet, acting_fields
+from ..sheets.sheet import MatrixSheet
 from ..sheets.symmetry import OPERATIONS, Unknowns, allowed, free_directions
 from ..waves.media import cos_sin, wavenumber
 from .dipolar import DipolarModel
@@ -33,26 +34,6 @@ _SECONDS = {2: 0.01, 4: 0.02, "auto": 0.15}
 # The candidates for "auto", simplest first: an order, and a ridge penalty on the terms that the order before it lacks.
 # The work files of a store refer to them by position.
 CHOICES = ((0, 0.0), (2, 0.1), (2, 0.01), (2, 0.0), (4, 0.1), (4, 0.01), (4, 0.001), (4, 0.0))
-
-
-def monomials(order: int) -> list[tuple[int, int]]:
-    """The powers of (kx, ky) up to a total degree: 1, kx, ky, kx², kx·ky, ky², …"""
-    return [(degree - y, y) for degree in range(order + 1) for y in range(degree + 1)]
-
-
-def polynomial_matrix(coefficients: Complex, kt: Real, phi: Real) -> Complex:
-    """Evaluates X on the fields (E_TM, E_TE, g_TM, g_TE), (…, 4, 4), from coefficients (…, terms, 4, 4).
-
-    The leading axes of `coefficients` broadcast with kt and φ.
-    """
-    cos, sin = cos_sin(phi)
-    kx, ky = kt * cos, kt * sin
-    powers = np.stack([kx**x * ky**y for x, y in monomials(4)[: coefficients.shape[-3]]], axis=-1)
-    cartesian = powers[..., None, :] @ coefficients.reshape(*coefficients.shape[:-2], 16)
-    turn = np.zeros((*cos.shape, 4, 4))
-    for i in (0, 2):
-        turn[..., i, i], turn[..., i, i + 1], turn[..., i + 1, i], turn[..., i + 1, i + 1] = cos, -sin, sin, cos
-    return np.asarray(turn.mT @ cartesian.reshape(*cartesian.shape[:-2], 4, 4) @ turn)
 
 
 @cache
@@ -74,19 +55,6 @@ def polynomial_sheet(coefficients: Complex, nodes: Indices, kt: Real, phi: Real)
 
 def term_name(x: int, y: int) -> str:
     return " ".join(k + (f"^{n}" if n > 1 else "") for k, n in (("kx", x), ("ky", y)) if n) or "1"
-
-
-def as_polynomial(chi: Complex | Real, order: int) -> Complex:
-    """The coefficients of X for a dipolar χ, (..., terms, 4, 4)."""
-    plain = acting_fields(0, 1, 0)
-    by_x, by_y = acting_fields(1, 1, 0) - plain, np.zeros((6, 4))
-    by_y[2, 3] = by_y[5, 0] = -1
-    parts, terms = {(0, 0): plain, (1, 0): by_x, (0, 1): by_y}, monomials(order)
-    polynomial = np.zeros((*chi.shape[:-2], len(terms), 4, 4), complex)
-    for (x1, y1), left in parts.items():
-        for (x2, y2), right in parts.items():
-            polynomial[..., terms.index((x1 + x2, y1 + y2)), :, :] += left.T @ chi @ right
-    return polynomial
 
 
 def _allowed_terms(degree: int, symmetry: Sequence[str], reciprocal: bool) -> tuple[list[int], Real]:
@@ -144,7 +112,7 @@ class PolynomialTerms:
             [np.zeros(len(unknowns.names), bool), np.array(degrees)[new] >= (3 if order > 2 else 0)]
         )
         all_terms = np.concatenate([as_polynomial(unknowns.basis, order), np.array(extra)[new]])
-        self.basis = Basis(all_terms, as_polynomial(unknowns.fixed, order), polynomial_matrix)
+        self.basis = Basis(all_terms, as_polynomial(unknowns.fixed, order))
         self._symmetry, self._reciprocal = symmetry, reciprocal
         self._fitters: dict[Any, tuple[Flags, Fitter]] = {}
 

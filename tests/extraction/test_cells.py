@@ -11,9 +11,10 @@ from support import DATA, close, random_complex
 from metasweep.pipeline import fit, sweep
 from metasweep.pipeline.jobs.file import read_job
 from metasweep.solver.fitting import problem
+from metasweep.solver.fitting.basis import polynomial_matrix
 from metasweep.solver.models import FITTERS
 from metasweep.solver.models.outliers import find_outliers
-from metasweep.solver.models.polynomial import polynomial_matrix, polynomial_sheet
+from metasweep.solver.models.polynomial import polynomial_sheet
 from metasweep.solver.samples import COLUMNS
 from metasweep.solver.sheets.sheet import MatrixSheet
 from metasweep.solver.waves.incidence import DIRECTIONS

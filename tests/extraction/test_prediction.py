@@ -11,8 +11,8 @@ from synthetic import complete, lorentz, samples_of, write_table
 from metasweep.pipeline import example
 from metasweep.pipeline.data.diagnosis.wording import RICHER_MODEL
 from metasweep.solver import Medium, Scattering, scatter
+from metasweep.solver.fitting.basis import polynomial_matrix
 from metasweep.solver.forward.reference import scatter_numpy
-from metasweep.solver.models.polynomial import polynomial_matrix
 from metasweep.solver.sheets.components import tensor
 from metasweep.solver.sheets.sheet import MatrixSheet
 from metasweep.solver.waves.incidence import Incidence

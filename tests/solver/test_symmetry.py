@@ -5,8 +5,9 @@ import pytest
 from support import FREQUENCY, K0, close, random_complex
 
 from metasweep.solver import scatter
+from metasweep.solver.fitting.basis import as_polynomial, polynomial_matrix
 from metasweep.solver.forward.reference import scatter_numpy
-from metasweep.solver.models.polynomial import PolynomialTerms, as_polynomial, polynomial_matrix
+from metasweep.solver.models.polynomial import PolynomialTerms
 from metasweep.solver.sheets.sheet import MatrixSheet, Sheet
 from metasweep.solver.sheets.symmetry import OPERATIONS, allowed
 from metasweep.solver.waves.incidence import Incidence
