@@ -89,6 +89,18 @@ def test_a_fitter_that_is_used_again_sees_each_change_of_its_setting():
         close(*(design.evaluate(np.ones((1, 3))) for design in designs), 0)
 
 
+def test_the_uncertainty_does_not_depend_on_the_frequency_that_was_fitted_before():
+    """Equal media on the two sides make more samples twins than unequal media do."""
+    unknowns = allowed(components=PLANAR)
+    rows, reused = complete([0, 30], [0, 45, 180], directions=("forward", "backward")), Fitter.of(unknowns)
+    for eps in (2, 2.1, 1, 2):
+        exact = samples_of(tensor(PLANAR) / K0, rows, back=Medium(eps))
+        samples = replace(exact, value=exact.value.round(3))
+        arguments = samples, np.ones(len(samples), bool), Setting(K0, back=Medium(eps))
+        again, fresh = (fitter.fit(*arguments)[0] for fitter in (reused, Fitter.of(unknowns)))
+        np.testing.assert_allclose(again.std, fresh.std, rtol=1e-9)
+
+
 @pytest.mark.parametrize("order", [0, 2, 4])
 @pytest.mark.parametrize("noise", [0, 0.002, 0.02])
 def test_a_lossless_sheet_is_passive_exactly_or_with_honest_noise(tmp_path, order, noise):
