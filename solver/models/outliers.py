@@ -8,7 +8,8 @@ from ..fitting.model_fitter import Arrays
 
 _RATIO = 10  # an outlier's error is this many times that of its neighbours
 _SMALLEST = 0.003  # a smaller RMS error in T and R does no harm
-_SMALLEST_POWER = 0.1  # a smaller change in the outgoing power may be absorption
+_SMALLEST_POWER = 0.1  # a smaller change in the outgoing power is ignored
+_LEAST_UNABSORBED = 1 / 3  # one resonance absorbs at most half of the power in a uniform medium, and 60 % on glass
 _INCIDENT_WAVE = ("direction", "theta", "phi", "pol_in")
 _NEIGHBOURS = 8
 _LONGEST_RUN = 3  # of outliers in a row
@@ -18,17 +19,21 @@ _BLOCK = 256  # frequencies at a time, to bound the memory
 def find_outliers(arrays: Arrays) -> Flags:
     """Marks the outliers among a cell's frequencies, from the arrays of its store. At least one fit is left unmarked.
 
-    A frequency is an outlier if its residual is ten times the median of its neighbours', or if its samples leave the
-    smooth curve through its neighbours. The outgoing power is tested too, since it is smooth even where T and R are
-    not. A resonance that is narrower than the step can look the same, and can't be interpolated either.
+    A frequency is an outlier if all its samples are exactly zero, if its residual is ten times the median of its
+    neighbours', or if its samples leave the smooth curve through its neighbours. The outgoing power is tested too,
+    since it is smooth even where T and R are not. A resonance that is narrower than the step can look the same, and
+    can't be interpolated either.
     """
     residual = arrays["residual"]
     fitted = np.flatnonzero(np.isfinite(residual))
+    used = np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"]
     outlier = np.zeros(len(residual), bool)
-    outlier[fitted] = _fits_worse(residual[fitted])
+    blank = ~(used & (arrays["sample_value"] != 0)).any(axis=1)[fitted]
+    outlier[fitted] = blank & ~blank.all()
+    others = fitted[~outlier[fitted]]
+    outlier[others] = _fits_worse(residual[others])
 
     # Only frequencies with the same list of samples can be compared. Backward θ drifts with a dispersive substrate.
-    used = np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"]
     columns = [arrays[f"sample_{name}"] for name in ("direction", "coefficient", "pol_out", "pol_in", "phi")]
     columns += [used, np.where(arrays["sample_direction"] == 0, arrays["sample_theta"], 0)]
     alike: dict[bytes, list[int]] = {}
@@ -43,8 +48,8 @@ def find_outliers(arrays: Arrays) -> Flags:
         power = np.add.reduceat(np.abs(values) ** 2, np.unique(wave[order], return_index=True)[1], axis=1)
         kept = np.ones(len(rows), bool)
         for length in range(1, _LONGEST_RUN + 1):
-            for tested, smallest in ((values, _SMALLEST), (power, _SMALLEST_POWER)):
-                kept[kept] = ~_leave_curve(arrays["frequency"][rows[kept]], tested[kept], length, smallest)
+            for tested, is_power in ((values, False), (power, True)):
+                kept[kept] = ~_leave_curve(arrays["frequency"][rows[kept]], tested[kept], length, is_power)
         outlier[rows] = ~kept
     return outlier
 
@@ -58,12 +63,14 @@ def _fits_worse(residual: Real) -> Flags:
     return np.asarray(residual > np.maximum(_RATIO * typical, _SMALLEST))
 
 
-def _leave_curve(frequency: Real, values: Complex, length: int, smallest: float) -> Flags:
+def _leave_curve(frequency: Real, values: Complex, length: int, is_power: bool) -> Flags:
     """Marks each run of `length` frequencies whose `values`, (frequencies, samples), leave their neighbours' curve.
 
     The curve is a least-squares cubic through the eight nearest frequencies outside the run. The test is on the
     externally studentized residual, |value − curve| / (s·√(1 + leverage)), where s is the neighbours' own RMS misfit.
+    If the values are powers, a dip that one absorbing resonance could make doesn't count.
     """
+    smallest = _SMALLEST_POWER if is_power else _SMALLEST
     found, count = np.zeros(len(frequency), bool), min(_NEIGHBOURS, len(frequency) - length)
     if count < 6:
         return found
@@ -77,7 +84,10 @@ def _leave_curve(frequency: Real, values: Complex, length: int, smallest: float)
         inverse = np.linalg.pinv(at_near)
         coefficients = inverse @ values[near]
         misfit = (np.abs(values[near] - at_near @ coefficients) ** 2).sum(axis=1, keepdims=True) / (count - 4)
-        error = np.abs(values[run] - at_run @ coefficients) ** 2
+        curve = at_run @ coefficients
+        error = np.abs(values[run] - curve) ** 2
+        if is_power:
+            error[(values[run] < curve) & (values[run] > _LEAST_UNABSORBED * curve)] = 0
         allowed = _RATIO**2 * misfit * (1 + ((at_run @ inverse) ** 2).sum(axis=2, keepdims=True))
         # At an end of the band the curve is extrapolated, and a resonance may be coming in.
         at_end = (run[:, 0] == 0) | (run[:, -1] == len(frequency) - 1)

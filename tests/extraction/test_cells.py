@@ -60,26 +60,24 @@ def test_a_fits_own_sweep_reproduces_its_sample_model(name, model):
     if name == "disk_library":
         table = table[table.r_nm.isin([70, 130])]
     cell = fit_cell(name, table, **MODELS[model])
-    # The rational model reproduces itself only to about 1e-6.
-    stored, tolerance = cell.dataset, 1e-5 if "rational" in cell.model else 1e-8
+    stored = cell.dataset
     for frequency in stored.frequency.values:
         at = stored.sel(frequency=frequency)
         first = at.isel(dict.fromkeys(at.residual.dims, 0))
-        close(swept_samples(cell, first, frequency), at.sample_model.values, tolerance)
+        close(swept_samples(cell, first, frequency), at.sample_model.values, 1e-8)
 
 
 def test_a_polynomial_of_r_alone_converges_and_is_smooth_between_its_frequencies():
-    cell = fit_cell("patch_absorber", table_of("patch_absorber", slice(8, 17, 2)), spatial_order=2)
+    cell = fit_cell("patch_absorber", table_of("patch_absorber"), spatial_order=2)
     assert cell.converged
     assert cell.residual < 1e-4
-    stored, between = cell.dataset, table_of("patch_absorber", [11])
-    frequency = 299_792_458e9 / between.wavelength_nm.iloc[0]
-    truth = fit_cell("patch_absorber", between, components=["ee_xx"]).dataset.isel(frequency=0)
-    spline = CubicSpline(stored.frequency, stored.sample_value)(frequency)
-    errors = [
-        np.linalg.norm(values - truth.sample_value.values) for values in (swept_samples(cell, truth, frequency), spline)
-    ]
-    assert errors[0] < 1.5 * errors[1]
+    stored = cell.dataset
+    band, samples = stored.frequency.values, stored.isel(frequency=0)
+    for frequency, expected in zip(band, stored.sample_model.values, strict=True):
+        close(swept_samples(cell, stored.sel(frequency=frequency), frequency), expected, 1e-8)
+    spline = CubicSpline(band, stored.sample_value)
+    for frequency in (band[1:] + band[:-1]) / 2:
+        assert np.abs(swept_samples(cell, samples, frequency) - spline(frequency)).max() < 0.003
 
 
 def largest_gain(cell):
@@ -132,19 +130,22 @@ def test_a_polynomial_lit_from_one_side_is_smooth_between_its_frequencies():
         assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.01
 
 
-@pytest.mark.parametrize("name", CELLS[:5])  # the library's nine frequencies don't resolve its resonances
+@pytest.mark.parametrize("name", CELLS)
 def test_a_failed_frequency_is_an_outlier_and_a_resonance_is_not(name):
+    """The residual is the same everywhere, so only the samples can show the fault."""
     samples = read_job(DATA / "cells" / f"{name}.toml").load().data.samples.sorted()
-    frequency = np.unique(samples.frequency)
-    arrays = {f"sample_{column}": getattr(samples, column).reshape(len(frequency), -1) for column in COLUMNS}
-    arrays |= {"frequency": frequency, "residual": np.ones(len(frequency))}
-    arrays["sample_held_out"] = np.zeros(arrays["sample_value"].shape, bool)
-    assert not find_outliers(arrays).any()
-    for failed in range(1, len(frequency) - 1, 5):
-        if np.abs(arrays["sample_value"][failed]).max() < 0.6:
-            continue  # the absorber's R is small at its resonance, so zeros look plausible there
-        values = np.where(np.arange(len(frequency))[:, None] == failed, 0, arrays["sample_value"])
-        assert np.flatnonzero(find_outliers(arrays | {"sample_value": values})).tolist() == [failed]
+    frequency, rng = np.unique(samples.frequency), np.random.default_rng(0)
+    count, cells = len(frequency), len(np.unique(list(samples.parameters.values()))) or 1
+    for cell in range(cells):
+        arrays = {f"sample_{column}": getattr(samples, column).reshape(cells, count, -1)[cell] for column in COLUMNS}
+        values = arrays["sample_value"]
+        arrays |= {"frequency": frequency, "residual": np.ones(count), "sample_held_out": np.zeros(values.shape, bool)}
+        assert not find_outliers(arrays).any()
+        zeros = [(row, 0) for row in (0, count // 2, count - 1)]
+        noise = [(row, 0.35 * random_complex(rng, values.shape[1])) for row in range(1, count - 1, 5)]
+        for failed, garbage in zeros + noise:
+            damaged = np.where(np.arange(count)[:, None] == failed, garbage, values)
+            assert np.flatnonzero(find_outliers(arrays | {"sample_value": damaged})).tolist() == [failed]
 
 
 def test_the_compiled_polynomial_equals_the_numpy_one():
