@@ -96,6 +96,20 @@ class Fit:
         """The model's RMS misfit over all the samples held out. NaN if there is no `hold_out`."""
         return self._rms(held_out=True)
 
+    @property
+    def expected_error(self) -> float:
+        """The model's own estimate of its RMS error between the samples. It needs no `hold_out`.
+
+        It covers all azimuths, within the range of θ fitted. For a library it is that of the worst cell. It is NaN
+        unless the fit was made with `model="rational"` or `model="auto"`.
+        """
+        return self._worst("expected")
+
+    def _worst(self, figure: str) -> float:
+        """The largest value of a figure in the records of the cells, or NaN if a record lacks it."""
+        records = read_records(self._memory, "assemble", self._attributes["tasks"]["assemble"])
+        return float(np.max([(record or {}).get(figure, np.nan) for record in records]))
+
     def _rms(self, held_out: bool) -> float:
         errors = np.abs(self._dataset["sample_model"].values - self._dataset["sample_value"].values)
         errors = errors[np.isfinite(errors) & (self._dataset["sample_held_out"].values == held_out)]
@@ -107,10 +121,7 @@ class Fit:
 
         It is NaN if the model is not passive and the store doesn't record by how much.
         """
-        if self.passive:
-            return 1.0
-        records = read_records(self._memory, "assemble", self._attributes["tasks"]["assemble"])
-        return float(np.max([(record or {}).get("gain", np.nan) for record in records]) or np.nan)
+        return 1.0 if self.passive else self._worst("gain") or np.nan
 
     @property
     def converged(self) -> bool:
@@ -203,7 +214,7 @@ class Fit:
         return target.location
 
     def _verdict(self) -> str:
-        faults = [flag.fault for flag in FLAGS if self._faults[flag.name]]
+        faults = [flag.fault for flag in FLAGS if read_fit(self._memory).model_faults[flag.name]]
         if faults or self.warnings:
             return ", ".join([*faults, counted(len(self.warnings), "warning")])
         return "no warnings"
@@ -212,6 +223,8 @@ class Fit:
         errors = f"residual {self.residual:.3g}"
         if np.isfinite(self.held_out_error):
             errors += f", held-out error {self.held_out_error:.3g}"
+        if np.isfinite(self.expected_error):
+            errors += f", expected error {self.expected_error:.2g}"
         return f"<Fit: {self.model or 'no'} model, {self._attributes['summary']['fits']}; {errors}; {self._verdict()}>"
 
     def __str__(self) -> str:

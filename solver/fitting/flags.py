@@ -5,11 +5,19 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Flag:
-    """`name` is the array's name in a store, and `meaning` says what true means. `bad` is the value to warn of."""
+    """A flag of a fit.
+
+    Attributes:
+        name: The name of its array in a store.
+        meaning: What true means.
+        bad: The value to warn of.
+        of_chi: Whether it describes the dipolar χ, whichever model was fitted.
+    """
 
     name: str
     meaning: str
     bad: bool = False
+    of_chi: bool = False
 
     @property
     def fault(self) -> str:
@@ -19,7 +27,7 @@ class Flag:
 
 FLAGS = (
     Flag("converged", "the fit of the model reached a minimum"),
-    Flag("identifiable", "the data determine every unknown of chi"),
-    Flag("ambiguous", "another chi fits as well", bad=True),
+    Flag("identifiable", "the data determine every unknown of chi", of_chi=True),
+    Flag("ambiguous", "another chi fits as well", bad=True, of_chi=True),
     Flag("passive", "the model has no gain beyond the noise, over the range of angles fitted"),
 )

@@ -33,6 +33,7 @@ class DipolarModel(SheetModel):
 
     name = "dipolar"
     fitter = DipolarFitter
+    builds_on_chi = True
 
     def __init__(self, arrays: Arrays, setup: FitSetup) -> None:
         super().__init__(arrays, setup)

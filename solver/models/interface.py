@@ -80,6 +80,7 @@ class SheetModel(ABC):
         fitter: The class that fits it.
         stored: Its own arrays in a store. `fitter.axes` gives the coordinates of their axes.
         has_error_bound: Whether it implements `error_bound`.
+        builds_on_chi: Whether its fit starts from the dipolar χ, so that the flags of χ matter to its sweeps.
         extrapolation: Ends the warning of angles past those fitted, after "Beyond them it extrapolates".
         nodes: The frequencies at which the cell has a fit.
     """
@@ -88,6 +89,7 @@ class SheetModel(ABC):
     fitter: ClassVar[type[ModelFitter]]
     stored: ClassVar[Mapping[str, ModelArray]] = {}
     has_error_bound: ClassVar[bool] = False
+    builds_on_chi: ClassVar[bool] = False
     extrapolation = ""
 
     def __init__(self, arrays: Arrays, setup: FitSetup) -> None:
@@ -168,9 +170,8 @@ class SheetModel(ABC):
         count = len(np.unique(np.round(self._azimuths / SAME_AZIMUTH) % round(180 / SAME_AZIMUTH)))
         covered = is_covered(use.azimuths, self._azimuths, _WIDEST_GAP if count >= planes else 0)
         return Unsupported(
-            azimuths=use.azimuths[~covered].tolist()
-            if count
-            else (),  # with no oblique sample, all angles are too wide
+            # With no oblique sample, the warning of angles past those fitted says it all.
+            azimuths=use.azimuths[~covered].tolist() if count else (),
             sides=sorted(set(use.sides) - self._sides),
             gaps=self.nodes.gaps_holding(use.frequency),
             outliers=self.nodes.outliers_near(use.frequency),

@@ -282,6 +282,7 @@ class PolynomialModel(SheetModel):
 
     name = "polynomial"
     fitter = PolynomialFitter
+    builds_on_chi = True
     stored: ClassVar[Mapping[str, ModelArray]] = {
         "polynomial": ModelArray(
             ("frequency", "term", "row", "column"), "complex128", "X/k0 as a polynomial in kx and ky", {"units": "m"}

@@ -58,6 +58,27 @@ def test_its_figures_are_numbers_and_it_predicts_other_angles(cell):
     xr.testing.assert_equal(sweep({"sweep": {"theta": 15}, "sheet": cell, "media": MEDIA}), cell.predict(theta=15))
 
 
+@pytest.mark.parametrize("model", ["rational", "auto"])
+def test_the_expected_error_is_near_the_error_on_samples_that_the_fit_never_saw(cell, model):
+    table = pd.read_csv(DATA / "cells" / "disks.csv").query("wavelength_nm < 730")
+    keys = {"symmetry": ["mirror_x", "c4_z"], "media": {"back": {"eps": 2.1025}}, "model": model}
+    disks = fit(table, hold_out={"theta": [10, 30, 50]}, **keys)
+    assert type(disks.expected_error) is float
+    assert f"about {disks.expected_error:.2g} RMS" in str(disks)
+    assert disks.held_out_error / 10 < disks.expected_error < 10 * disks.held_out_error
+    assert np.isnan(cell.expected_error)
+
+
+def test_the_flags_of_chi_do_not_taint_a_model_that_does_not_use_it(table):
+    """One plane of incidence doesn't determine χ, but is enough for a sweep in that plane."""
+    samples = pd.read_csv(table).query("frequency_hz < 8.5e9 and phi_deg == 0")
+    for model, is_flagged in (("dipolar", True), ("rational", False)):
+        cell = fit(samples, media=MEDIA, symmetry="mirror_y", model=model)
+        assert not cell.identifiable
+        assert ("not identifiable" in repr(cell)) == is_flagged
+        assert ("not identifiable" in " ".join(cell.predict(theta=10).attrs["warnings"])) == is_flagged
+
+
 def test_changing_what_a_fit_returned_leaves_the_fit_alone(cell):
     cell.chi.values[:] = 0
     cell.dataset["chi"].values[:] = 0

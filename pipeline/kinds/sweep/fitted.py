@@ -69,6 +69,7 @@ class StoredFit:
         frequency: The frequencies from the first to the last at which any cell has a fit.
         fitted: Whether there is a fit, over the library's axes and all frequencies.
         faults: For each flag, the number of frequencies at which it is bad, summed over the cells.
+        model_faults: The same, without the flags of χ in the cells whose model doesn't build on χ.
         flag_warning: What a sweep must be told of the fit's flags. It is empty if they are all good.
     """
 
@@ -85,21 +86,23 @@ class StoredFit:
         self.fitted = np.isfinite(reader.read("residual"))
         inside = np.flatnonzero(self.fitted.reshape(-1, self.fitted.shape[-1]).any(axis=0))
         self.frequency = self._axis("frequency", slice(inside[0], inside[-1] + 1) if inside.size else slice(None))
-        # Where a cell has no samples, nothing was fitted, and so nothing failed.
-        sampled = self.fitted | np.isfinite(reader.read("sample_theta")[..., 0])
-        self.faults = {
-            flag.name: int(
-                (reader.read(flag.name) == flag.bad)[sampled if flag.name == "converged" else self.fitted].sum()
-            )
-            for flag in FLAGS
-        }
-        self.flag_warning = self._flag_warning(sampled)
         # A store that names no model holds the arrays of just one, besides the dipolar χ.
         own = [name for name, model in MODELS.items() if all(array in reader for array in model.stored)]
         self._models = reader.array_attributes("model")["codes"] if self._names_models else own[-1:]
         for name in set(self._models) - MODELS.keys():
             raise InputError(f'{self.location} holds a model, "{name}", that this release lacks; upgrade metasweep')
         self.has_error = any(MODELS[name].has_error_bound for name in self._models)
+
+        # Where a cell has no samples, nothing was fitted, and so nothing failed.
+        sampled = self.fitted | np.isfinite(reader.read("sample_theta")[..., 0])
+        codes = [code for code, name in enumerate(self._models) if MODELS[name].builds_on_chi]
+        on_chi = np.isin(reader.read("model") if self._names_models else 0, codes)
+        self.faults, self.model_faults = {}, {}
+        for flag in FLAGS:
+            bad = (reader.read(flag.name) == flag.bad) & (sampled if flag.name == "converged" else self.fitted)
+            self.faults[flag.name] = int(bad.sum())
+            self.model_faults[flag.name] = int((bad & on_chi if flag.of_chi else bad).sum())
+        self.flag_warning = self._flag_warning(sampled)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "cell"}
@@ -116,14 +119,14 @@ class StoredFit:
         doubts = [
             f"{flag.fault} at {count:,} of {sampled.sum():,} frequencies"
             for flag in FLAGS
-            if (count := self.faults[flag.name])
+            if (count := self.model_faults[flag.name])
         ]
         if not doubts and not self._reader.attributes["warnings"]:
             return ""
         text = f"is flagged: {'; '.join(doubts)}" if doubts else "came with warnings"
         if (sampled & ~self.fitted).any():
             text += ". Where it has no fit, it is interpolated from the neighbouring frequencies"
-        if self.faults["identifiable"]:
+        if self.model_faults["identifiable"]:
             text += ". The components that its data don't determine have arbitrary values"
         where = "Its `warnings` say" if isinstance(self._reader.folder, MemoryFolder) else "`metasweep info` on it says"
         return f"The fit in {self.location} {text}. {where} more."
