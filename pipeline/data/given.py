@@ -1,8 +1,9 @@
 """Turns the samples that a Python caller gives into [[data]] tables."""
 
+import io
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,19 +24,23 @@ def given_tables(samples: Any, keys: Mapping[str, Any], place: Place) -> list[Da
     items, keys = _listed(samples), _plain(keys)
     if not items:
         place.fail("no samples are given; give a file, a DataFrame, an xarray Dataset or a scikit-rf Network")
-    tables = [(keys | _plain(item), place / i) for i, item in enumerate(items) if isinstance(item, dict)]
+    listing = place if place.keys else place / "samples"
+    tables = [(keys | _plain(item), listing / i) for i, item in enumerate(items) if isinstance(item, dict)]
+    for table, where in tables:
+        if "path" not in table:
+            where.fail('a dict gives keys of [[data]], and needs "path"; give columns of data as a pandas.DataFrame')
+        table["path"] = _listed(table["path"])
     if loose := [item for item in items if not isinstance(item, dict)]:
         tables.insert(0, (keys | {"path": loose}, place))
-    total = sum(not _is_path(item) for table, _ in tables for item in _listed(table.get("path", [])))
+    total = sum(not _is_path(item) for table, _ in tables for item in table["path"])
     options, count = [], 0
     for table, where in tables:
         objects = {}
-        for item in (listed := _listed(table.get("path", []))):
+        for item in table["path"]:
             if not _is_path(item):
                 count += 1
                 objects[_name(item, count if total > 1 else 0)] = item
-        if "path" in table:
-            table["path"] = [os.fspath(item) for item in listed if _is_path(item)]
+        table["path"] = [os.fspath(item) for item in table["path"] if _is_path(item)]
         options.append(parse_options(table, where, objects))
     return options
 
@@ -50,7 +55,8 @@ def _is_path(value: Any) -> bool:
 
 
 def _listed(samples: Any) -> list[Any]:
-    is_list = isinstance(samples, list | tuple) or _is_instance(samples, "skrf.networkSet", "NetworkSet")
+    is_list = isinstance(samples, list | tuple | Iterator) and not isinstance(samples, io.IOBase)
+    is_list = is_list or _is_instance(samples, "skrf.networkSet", "NetworkSet")
     return [item for part in samples for item in _listed(part)] if is_list else [samples]
 
 

@@ -8,15 +8,18 @@ _MARKED = r"#[¡¿]?[^\W\d_][\w./]{0,24}[!?]"
 _UNMARKED = (
     r"#(?:[^\W\d_]/[^\W\d_]|N\.?[AV]\.?|YOK|BRAK|SAKNAS|PUUTTUU|HIÁNYZIK|NEDOSTUPN[ÝÉ]|NENÍ_K_DISPOZICI|GETTING_DATA)"
 )
+# Databases and spreadsheet add-ins write these. Letter case matters where the word could start a comment.
+_VARIANTS = r"#(?:DIV/0|NaN|(?-i:Error|ERROR|REF|VALUE)|N/A [a-z/ ]+)"
 # LibreOffice's numbered errors, and the NaN of programs built with Microsoft's C library.
 _OTHER = r"(?:Err|Fehler):\d{3}|[+-]?1[.,]#(?:IND|INF|QNAN|SNAN)\d*|[+-]?nan\(ind\)"
-_ERROR = re.compile(f"{_MARKED}|{_UNMARKED}|{_OTHER}", re.I)
+_ERROR = re.compile(f"{_MARKED}|{_UNMARKED}|{_VARIANTS}|{_OTHER}", re.I)
 _TOO_NARROW = re.compile("#{3,}")  # what a column that is too narrow shows, and what is then copied
-_FIRST_CELL = re.compile(r'[ \t"]*(#[^\s,;"]*)[ "]*([,;\t]?)(.*)')
+_FIRST_CELL = re.compile(r'[ \t"]*(#N/A [A-Za-z/ ]+(?=[,;\t"])|#[^\s,;"]*)[ "]*([,;\t]?)(.*)')
 _NUMBER_FIRST = re.compile(r"[-+(]?[.,]?\d")
 
 
 def is_error_value(cell: str) -> bool:
+    """Whether a cell holds an error value and nothing else."""
     return len(cell) < 30 and bool(_ERROR.fullmatch(cell) or _TOO_NARROW.fullmatch(cell))
 
 

@@ -84,6 +84,24 @@ def test_diffraction_starts_at_the_rayleigh_anomaly(cst, period, eps, onset):
         assert not read(path, period=period, back_eps=eps, band=[0, limit]).attrs["warnings"]
 
 
+def test_a_period_with_no_unit_is_not_told_to_cut_the_whole_band(cst):
+    path = cst(matrix())
+    warnings = read(path, period=6).attrs["warnings"]
+    assert "band = [" not in warnings
+    (meant,) = re.findall(r'Did you mean "(.*?)"', warnings)
+    assert not read(path, period=meant).attrs["warnings"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1253", "gbk", "cp949", "cp932"])
+def test_a_phi_in_another_code_page_is_never_taken_for_zero(tmp_path, encoding):
+    path, keys = tmp_path / "a.csv", {"theta": 30, "polarization": "TE"}
+    path.write_bytes("Freq (GHz),φ (deg),S21 re,S21 im\n8,45,0.9,-0.1\n9,45,0.8,-0.2\n".encode(encoding))
+    with pytest.raises(InputError, match="may be the azimuth") as caught:
+        read(path, **keys)
+    (name,) = re.findall(r'phi = "(.*?)"', str(caught.value))
+    assert list(read(path, phi=name, **keys).phi_deg) == [45, 45]
+
+
 @pytest.mark.parametrize(
     "printed", [lambda f: f.astype(np.float32), lambda f: np.round(f, -6), lambda f: np.round(f, -3)]
 )

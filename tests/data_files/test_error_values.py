@@ -96,7 +96,8 @@ def test_material_tables(tmp_path, job, heading, separator, rows, error):
 
 
 @pytest.mark.parametrize(
-    "comment", ["#9.5,-2,-85", "# N/A,1,2", "##########", "#Important! 3 runs", "#TODO! check", "### run 2", "#RUN 2"]
+    "comment",
+    ["#9.5,-2,-85", "#Ref,50", "# N/A,1,2", "##########", "#Important! 3 runs", "#TODO! check", "### run 2", "#RUN 2"],
 )
 def test_comments_stay_comments(tmp_path, comment):
     assert len(read(write(tmp_path, "a.csv", text([*BENCH[:3], [comment], *BENCH[3:]])), **KEYS)) == 4
@@ -111,3 +112,10 @@ def test_too_much_text_above_a_table(tmp_path):
     with pytest.raises(InputError, match="first 2,000 lines"):
         read(write(tmp_path, "a.csv", "note\n" * 2500 + text(BENCH)), **KEYS)
     assert len(read(write(tmp_path, "a.csv", "note\n" * 1990 + text(BENCH)), **KEYS)) == 4
+
+
+@pytest.mark.parametrize("error", ["#DIV/0", "#REF", "#VALUE", "#Error", "#NaN", "#N/A N/A", "#N/A Invalid Field"])
+def test_the_error_values_of_other_programs(tmp_path, error):
+    for row in (1, 2, 4):
+        path = write(tmp_path, "a.csv", text(broken(BENCH, row, {0}, error)))
+        assert_refused(lambda path=path: read(path, **KEYS), row + 1, error)

@@ -111,3 +111,37 @@ def test_a_network_takes_its_angles_from_keys_or_params():
 def test_another_type_is_refused():
     with pytest.raises(TypeError, match="not ndarray"):
         read(np.zeros((3, 2, 2)))
+
+
+def test_a_dataset_takes_its_angle_and_direction_from_keys():
+    whole = sweep_result(eps=2.25).sel(w=1, drop=True)
+    part = whole.sel(direction="backward", theta=30, drop=True)
+    samples = read(part, theta=30, direction="backward", back_eps=2.25)
+    assert_sheet(samples, 176, eps=2.25)
+    assert set(samples.direction) == {"backward"}
+    with pytest.raises(InputError, match=r'use select = { direction = "backward" }'):
+        read(whole, direction="backward")
+    assert read(whole, select={"direction": "backward", "theta": 30}, back_eps=2.25).equals(samples)
+
+
+def test_magnitudes_in_a_dataset_are_refused():
+    with pytest.raises(InputError, match=r"T holds float64 values.*no phase"):
+        read(abs(sweep_result()))
+
+
+def test_files_may_come_from_an_iterator(frame):
+    assert read(LAYOUTS.glob("cst_run*.s4p"), **KEYS).equals(frame)
+    assert read({"path": LAYOUTS.glob("cst_run*.s4p")}, **KEYS).equals(frame)
+
+
+def test_a_dict_of_columns_is_told_to_be_a_data_frame(frame):
+    with pytest.raises(InputError, match=r"samples\[1\]: .*pandas.DataFrame"):
+        read(frame.to_dict("list"))
+
+
+def test_a_networks_impedances_show_a_substrate():
+    z0 = 376.73 / np.sqrt(np.array([1, 3.5]) - 0.25)  # of TE waves at 30°
+    s = matrix(phi=0, eps=3.5)[:, ::2, ::2]
+    network, keys = skrf.Network(f=BAND, f_unit="Hz", s=s, z0=z0), {"theta": 30, "polarization": "TE"}
+    assert "back = { eps = 3.5 }" in read(network, **keys).attrs["warnings"]
+    assert "impedances" not in read(network, back_eps=3.5, **keys).attrs["warnings"]

@@ -16,12 +16,14 @@ _ANGLES = {
     "theta": re.compile(rf"(?:{_AFFIX}_?)?theta(?:_?{_AFFIX})*|aoi|angle_of_incidence|inciden(?:t|ce)_angle"),
     "phi": re.compile(rf"(?:{_AFFIX}_?)?phi(?:_?{_AFFIX})*|azimuth(?:_angle)?"),
 }
-_MAYBE_PHI = re.compile(r"ph|fi|az|azi|.*phi.*")
+# The last three are φ as Greek, Chinese or Korean, and Japanese Windows save it, when the file is read as cp1252.
+_MAYBE_PHI = re.compile(rf"ph|fi|az|azi|.*phi.*|(?:ö|õ|ƒó)(?:_{_AFFIX})*")
 # CST lists these among the parameters, but they describe the solver and not the cell.
 _OF_THE_SOLVER = {"mesh_pass"}
 
 
 def could_be_angle(name: str) -> bool:
+    """Whether a variable of this name is taken for θ or φ."""
     return any(pattern.fullmatch(name) for pattern in _ANGLES.values())
 
 

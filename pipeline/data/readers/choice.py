@@ -39,10 +39,10 @@ def read_export(path: Path, options: DataOptions, value: Any = None) -> Export:
     given = DataInput(path, value, options.worksheet)
     readers: list[Reader] = [import_module(f".{name}", __package__).READER for name in FORMATS]
     if options.columns is not None:
-        readers = [reader for reader in readers if reader.maps_columns or not reader.is_table]
+        readers = [reader for reader in readers if "columns" in reader.extra_keys or not reader.is_table]
     reader = next(reader for reader in readers if reader.recognizes(given))
     export = reader.read(given, options)
     for key in ("columns", "direction"):
-        if getattr(options, key) is not None and not reader.maps_columns:
+        if getattr(options, key) is not None and key not in reader.extra_keys:
             (options.place / key).fail(f"doesn't apply to {path.name} ({export.format}); remove it")
     return export

@@ -33,10 +33,15 @@ def _read(given: DataInput, options: DataOptions) -> Export:
         dataset = dataset.to_dataset(name=dataset.name or "unnamed")
     if not (names := [name for name in ("T", "R") if name in dataset.data_vars]):
         fail(path, 0, "it has no variable called T or R; give a Dataset like the result of a sweep")
+    if isinstance(theta := options.angles.get("theta"), float) and not {"theta", "kt"} & set(dataset.coords):
+        dataset = dataset.assign_coords(theta=theta)
+    if options.direction and "direction" in dataset.coords:
+        fix = f'use select = {{ direction = "{options.direction}" }} in place of this key'
+        (options.place / "direction").fail(f"{path.name} has a coordinate called direction; {fix}")
     for needed in (("frequency", "wavelength"), ("theta", "kt"), ("pol_out",), ("pol_in",)):
         if not any(name in dataset.coords for name in needed):
             fail(path, 0, f"it has no coordinate called {' or '.join(needed)}; add one with assign_coords")
-    defaults: dict[str, Any] = {"direction": "forward", "phi": options.angles.get("phi", 0.0)}
+    defaults: dict[str, Any] = {"direction": options.direction or "forward", "phi": options.angles.get("phi", 0.0)}
     defaults = {name: value for name, value in defaults.items() if name not in dataset.coords}
     dataset = dataset.assign_coords(defaults)
 
@@ -54,7 +59,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     export.format = "xarray Dataset"
     if missing.any():
         export.leave_out(f"{int(missing.sum()):,} of {len(missing):,} values, which are NaN")
-    if "direction" in defaults:
+    if "direction" in defaults and not options.direction:
         export.assume("light is forward")
     if "phi" in defaults and "phi" not in options.angles:
         export.assume("φ = 0")
@@ -66,8 +71,9 @@ def _read(given: DataInput, options: DataOptions) -> Export:
 
 def _columns(array: Any, given: DataInput) -> dict[str, Any]:
     """The columns of the sample table for T or for R, with one row for each element."""
-    if array.dtype.kind not in "iufc":
-        fail(given.path, 0, f"{array.name} holds {array.dtype} values; give it complex numbers")
+    if array.dtype.kind != "c":
+        cause = "a complex χ can't be found from magnitudes with no phase"
+        fail(given.path, 0, f"{array.name} holds {array.dtype} values, and {cause}; give it complex numbers")
     coordinates = dict(array.coords)
     for dim in array.dims:
         if array.sizes[dim] > 1 and not any(dim in coordinate.dims for coordinate in coordinates.values()):
@@ -95,4 +101,4 @@ def _columns(array: Any, given: DataInput) -> dict[str, Any]:
     return columns
 
 
-READER = Reader(_recognizes, _read)
+READER = Reader(_recognizes, _read, extra_keys=("direction",))

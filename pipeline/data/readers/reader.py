@@ -35,9 +35,16 @@ class DataInput:
 
 @dataclass(frozen=True)
 class Reader:
-    """A format. `read` applies the rules of the format's vendor, or records them in the `Export` that it returns."""
+    """A format of data.
+
+    Attributes:
+        recognizes: Whether an input is in this format, judged by its content.
+        read: Reads the input. It applies the rules of the format's vendor, or records them in the `Export`.
+        is_table: If true, a column map in the job takes the place of this reader.
+        extra_keys: Which of the keys `columns` and `direction` it takes. The others are refused.
+    """
 
     recognizes: Callable[[DataInput], bool]
     read: Callable[[DataInput, DataOptions], Export]
-    is_table: bool = False  # if so, a column map in the job takes the place of this reader
-    maps_columns: bool = False  # the keys `columns` and `direction` apply
+    is_table: bool = False
+    extra_keys: tuple[str, ...] = ()

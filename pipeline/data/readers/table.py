@@ -182,4 +182,4 @@ def _map_example(grid: Grid) -> str:
 
 
 # This reader comes last, and takes whatever no other reader recognizes.
-READER = Reader(lambda given: True, _read, is_table=True, maps_columns=True)
+READER = Reader(lambda given: True, _read, is_table=True, extra_keys=("columns", "direction"))
