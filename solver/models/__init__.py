@@ -7,7 +7,11 @@ from .interface import SheetModel
 from .polynomial import PolynomialModel
 from .rational.model import RationalModel
 
-_REGISTERED: tuple[type[SheetModel], ...] = (DipolarModel, PolynomialModel, RationalModel)
+_REGISTERED: tuple[type[SheetModel], ...] = (
+    DipolarModel,
+    PolynomialModel,
+    RationalModel,
+)
 
 MODELS = {model.name: model for model in _REGISTERED}
 
