@@ -20,6 +20,8 @@ theme:
   font: false  # the site loads nothing from other hosts
   features: [content.code.copy]
 
+extra_css: [wide.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -35,7 +37,7 @@ plugins:
         python:
           paths: [build/namespace]
           options:
-            extensions: [docs/site/examples.py]
+            extensions: [docs/site/docstrings.py]
             docstring_style: google
             docstring_options: {returns_multiple_items: false, returns_named_value: false, warn_missing_types: false}
             docstring_section_style: list

@@ -7,8 +7,10 @@ import re
 import pytest
 
 from metasweep import pipeline, solver
+from metasweep.solver.symbolic.printing import Formula
 
 PUBLIC = {name: getattr(module, name) for module in (solver, pipeline) for name in module.__all__}
+PUBLIC["Formula"] = Formula  # it is not exported, but users call its methods
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if not inspect.isclass(value)} | {
     f"{name}.{attribute}": method
     for name, value in PUBLIC.items()

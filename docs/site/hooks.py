@@ -48,6 +48,7 @@ def on_files(files, config):
     pages["api/flows.md"] = "# Prefect flows\n\n" + "\n\n".join(
         f"::: {flow}\n    options:\n      show_root_full_path: true" for flow in FLOWS
     )
+    pages["wide.css"] = ".md-grid { max-width: 76rem; }\n"  # so that code of 120 columns fits
     for path, text in pages.items():
         files.append(File.generated(config, path, content=text))
 

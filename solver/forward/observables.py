@@ -70,6 +70,7 @@ class Outgoing:
         return np.asarray(self.noise_floor + float(np.finfo(np.float32).eps) * terms)
 
     def coefficient(self, pol_out: str, pol_in: str) -> Complex:
+        """The complex amplitude uᴴ·J·v, where v and u are the Jones vectors of `pol_in` and `pol_out`."""
         return self._project(self._jones, pol_out, pol_in)
 
     def power(self, pol_out: str | None = None, pol_in: str | None = None) -> Real:
@@ -96,7 +97,7 @@ class Outgoing:
             return np.where(leaves, np.where(minor > np.minimum(noise, 1e-3 * major), major / minor, np.inf), np.nan)
 
     def conversion_ratio(self, pol_in: str) -> Real:
-        """The fraction of the outgoing power in the polarization orthogonal to the incident one."""
+        """P_cross/(P_co + P_cross): the fraction of the outgoing power that is orthogonal to `pol_in`."""
         outs = pol_in, CROSSED[pol_in]
         same, crossed = (self.power(out, pol_in) for out in outs)
         leaves = np.logical_or(*(np.abs(self.coefficient(out, pol_in)) > self.noise(out, pol_in) for out in outs))

@@ -62,7 +62,21 @@ class Formula:
         return "\n".join(self._lines(j="j", pi="pi")).replace("**", "^")
 
     def python(self) -> str:
-        """Return the source of a NumPy function of the arguments, with angles in degrees."""
+        """Write the formula as a NumPy function.
+
+        Returns:
+            The source of a function that has the formula's name and arguments. It takes the components in metres, k0 in
+            rad/m and angles in degrees, as numbers or as arrays that broadcast.
+
+        Example:
+            >>> from metasweep.solver import formula
+            >>> reflection = formula("R_TE_TE", components=["ee_yy"], theta=0, phi=0, media="vacuum")
+            >>> print(reflection.python())
+            import numpy as np
+            ...
+            def R_TE_TE(ee_yy, k0):
+            ...
+        """
         body = [f'"""{_UNITS}"""', *(f"{angle} = np.radians({angle})" for angle in self._angles())]
         body += self._lines(j="1j", pi="np.pi", sin="np.sin", cos="np.cos", re="np.real")
         lines = ["import numpy as np", "", "", "def sqrt(z):", "    return np.sqrt(z + 0j)", "", ""]
@@ -70,7 +84,19 @@ class Formula:
         return "\n".join([*lines, *(f"    {line}" for line in [*body, f"return {self.name}"])])
 
     def matlab(self) -> str:
-        """Return the source of an elementwise MATLAB or Octave function of the arguments, with angles in degrees."""
+        """Write the formula as an elementwise MATLAB or Octave function.
+
+        Returns:
+            The source of a function with the same name, arguments and units as `python` gives.
+
+        Example:
+            >>> from metasweep.solver import formula
+            >>> reflection = formula("R_TE_TE", components=["ee_yy"], theta=0, phi=0, media="vacuum")
+            >>> print(reflection.matlab())
+            function value = R_TE_TE(ee_yy, k0)
+            ...
+            end
+        """
         body = [f"{angle} = {angle}*pi/180" for angle in self._angles()] + self._lines(j="1i", pi="pi", re="real")
         body[-1] = "value" + body[-1].removeprefix(self.name)
         body = [line.replace("**", "^").replace("*", ".*").replace("/", "./").replace("^", ".^") + ";" for line in body]
@@ -78,7 +104,19 @@ class Formula:
         return "\n".join([head, f"    % {_UNITS}", *(f"    {line}" for line in body), "end"])
 
     def latex(self) -> str:
-        """Return the steps and the result as a LaTeX `aligned` environment."""
+        r"""Write the formula in LaTeX.
+
+        Returns:
+            An `aligned` environment, with one line for each step and one for the result.
+
+        Example:
+            >>> from metasweep.solver import formula
+            >>> reflection = formula("R_TE_TE", components=["ee_yy"], theta=0, phi=0, media="vacuum")
+            >>> print(reflection.latex())
+            \begin{aligned}
+            R_\mathrm{TE,TE} &= ...
+            \end{aligned}
+        """
         pairs = [*self.steps, (sp.Symbol(self.name), self.result)]
         names = {symbol: _latex_name(symbol.name) for symbol in [*self.arguments, *dict(pairs)]}
         rows = [
