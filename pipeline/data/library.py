@@ -23,6 +23,8 @@ _FIRST_RESERVED |= {"ambiguous", "passive"}
 
 @dataclass
 class Library:
+    """The samples of all cells, with the unit of each parameter that is an axis."""
+
     samples: Samples
     units: dict[str, str] = field(default_factory=dict)
     report: str = ""

@@ -18,6 +18,8 @@ _NUMBER = r"(?<!\d)(?<!\d[.p])([-+m]?\d+(?:[.,p]\d+)?(?:e[-+]\d+)?)(?!\d)(?:deg|
 
 @dataclass
 class Matches:
+    """The files that the patterns of one `path` select."""
+
     files: dict[Path, dict[str, Variable]] = field(default_factory=dict)  # each file, with the values in its name
     near: list[Path] = field(default_factory=list)  # files that would match, but have no number at the braces
 

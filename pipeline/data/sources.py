@@ -112,6 +112,7 @@ def _tables(file: JobFile) -> list[DataOptions]:
 
 
 def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
+    """Reads the inputs of all [[data]] tables, and joins their samples."""
     sources = [_read(options) for options in tables]
     merge_frequencies([export for source in sources for export in source.exports])
     reports: dict[str, str] = {}

@@ -18,6 +18,7 @@ def recognizes(raw: bytes) -> bool:
 
 
 def worksheet_text(raw: bytes, path: Path, wanted: str | None) -> str:
+    """The text of the worksheet called `wanted`, or else of the only one that holds numbers."""
     import openpyxl
 
     try:

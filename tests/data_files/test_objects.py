@@ -145,3 +145,9 @@ def test_a_networks_impedances_show_a_substrate():
     network, keys = skrf.Network(f=BAND, f_unit="Hz", s=s, z0=z0), {"theta": 30, "polarization": "TE"}
     assert "back = { eps = 3.5 }" in read(network, **keys).attrs["warnings"]
     assert "impedances" not in read(network, back_eps=3.5, **keys).attrs["warnings"]
+
+
+def test_a_dataset_may_give_its_std():
+    samples = read(sweep_result().assign(std=("theta", [0.01, 0.02])))
+    assert_sheet(samples, 1408, scale=lambda rows: rows.w_m)
+    assert (samples["std"] == np.where(samples.theta_deg == 0, 0.01, 0.02)).all()

@@ -84,6 +84,31 @@ def test_stacks_broadcast_in_any_way_and_report_their_gain(rng, shapes, directio
         assert (found.poles, found.gain, found.gain_at) == (0, pytest.approx(plain.gain), plain.gain_at)
 
 
+@pytest.mark.parametrize("solve", [scatter_layers, scatter_stack])
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_a_stack_of_general_sheets_against_transfer_matrices(solve, direction):
+    """The fields (E, g) are carried through each layer by a 4×4 matrix, with no scattering matrix on the way."""
+    rng, kt, one, swap = np.random.default_rng(5), 0.6, np.eye(4), np.roll(np.eye(4), 2, axis=0)
+
+    def impedances(eps):
+        return np.array([np.sqrt(eps - kt**2) / eps, 1 / np.sqrt(eps - kt**2)])
+
+    def waves(eps, toward):
+        return np.vstack([np.diag(impedances(eps) ** 0.5), toward * np.diag(impedances(eps) ** -0.5)])
+
+    layers, transfer = [], one
+    for eps, k0_thickness in ((3 - 0.2j, 0.7), (0.2 - 0.01j, 1.1), (9.0, 0.4)):
+        x, z, phase = random_complex(rng, 4, 4), impedances(eps), k0_thickness * np.sqrt(eps - kt**2)
+        layers += [MatrixSheet.from_sheet_matrix(x), Slab(Medium(eps), np.array(k0_thickness / K0))]
+        slab = np.cos(phase) * one - 1j * np.sin(phase) * np.diag([*z, *1 / z]) @ swap
+        transfer = slab @ np.linalg.solve(swap + 0.5j * x, swap - 0.5j * x) @ transfer
+    system = np.hstack([waves(2.25, 1), -transfer @ waves(1, -1)])  # for the waves that leave at the back and the front
+    source = transfer @ waves(1, 1) if direction == "forward" else -waves(2.25, -1)
+    at_back, at_front = np.split(np.linalg.solve(system, source), 2)
+    T, R = solve(layers, incidence(kt, back=Medium(2.25), direction=direction, is_kt=True))[:2]
+    close([T, R], [at_back, at_front] if direction == "forward" else [at_front, at_back])
+
+
 def test_more_points_than_a_tile_into_given_arrays():
     rng = np.random.default_rng(0)
     layers, light = [MatrixSheet(0.3 * random_complex(rng, 5, 1, 4, 4))], incidence(rng.uniform(0, 89, 131))

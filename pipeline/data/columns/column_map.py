@@ -21,6 +21,8 @@ _PARTS |= {"phase": "phase", "phase_deg": "deg", "phase_rad": "rad", "value": ""
 
 @dataclass
 class ColumnLayout:
+    """Which columns of a table hold the frequency, the entries and the variables."""
+
     band: tuple[int, str] | None = None  # the column of frequencies or wavelengths, and its unit if the job gives one
     entries: list[tuple[int, Heading]] = field(default_factory=list)
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -29,6 +31,7 @@ class ColumnLayout:
 
 
 def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
+    """The layout that [data.columns] gives."""
     layout = ColumnLayout()
 
     def column(written: Any, place: Place) -> int:

@@ -33,6 +33,8 @@ _ASSIGNMENT = re.compile(r"(?<![\w$])(\$?\w+)\s*=\s*'([^']*)'")
 
 @dataclass(frozen=True)
 class Heading:
+    """What a column's header says: the two ports of its entry, and which part of the entry it holds."""
+
     out: str
     into: str
     part: str | None  # one of `_PARTS`; "" if it names none, and None for another function of the entry

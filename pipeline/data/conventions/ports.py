@@ -19,6 +19,8 @@ _MODES = {"1": "TE", "2": "TM", "te": "TE", "tm": "TM", "te(0,0)": "TE", "tm(0,0
 
 @dataclass(frozen=True)
 class Port:
+    """The side of the structure, and the polarization, that a port of a file stands for."""
+
     side: str
     polarization: str  # or HIGHER, or IGNORED
 

@@ -33,6 +33,8 @@ def _read(given: DataInput, options: DataOptions) -> Export:
         dataset = dataset.to_dataset(name=dataset.name or "unnamed")
     if not (names := [name for name in ("T", "R") if name in dataset.data_vars]):
         fail(path, 0, "it has no variable called T or R; give a Dataset like the result of a sweep")
+    if "std" in dataset.data_vars:  # as a coordinate, it becomes a column of the table
+        dataset = dataset.set_coords("std")
     if isinstance(theta := options.angles.get("theta"), float) and not {"theta", "kt"} & set(dataset.coords):
         dataset = dataset.assign_coords(theta=theta)
     if options.direction and "direction" in dataset.coords:
