@@ -73,6 +73,10 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
         def queued():
             return [key for keys in client.processing().values() for key in keys if "sweep" in key]
 
+        def post(path, body):
+            """Prefect answers 503 while SQLite is busy, and its own client then tries again too."""
+            wait_until(lambda: (reply := api.post(path, json=body)).status_code != 503 and reply.raise_for_status())
+
         # Both of the worker's threads are kept busy, so the job's tasks stay in its queue.
         gate = Event("gate", client)
         blockers = client.map(lambda _: Event("gate").wait(), range(2))
@@ -80,14 +84,14 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
         service.wait_for(queued)
         which = {"flow_runs": {"state": {"type": {"any_": ["RUNNING"]}}, "deployment_id": {"is_null_": False}}}
         (run,) = api.post("/flow_runs/filter", json=which).json()
-        api.post(f"/flow_runs/{run['id']}/set_state", json={"state": {"type": "CANCELLING"}}).raise_for_status()
+        post(f"/flow_runs/{run['id']}/set_state", {"state": {"type": "CANCELLING"}})
         service.wait_for(lambda: api.get(f"/flow_runs/{run['id']}").json()["state_type"] == "CANCELLED")
         service.wait_for(lambda: not queued())
         gate.set()
         client.gather(blockers)
         assert info("s3://results/a.zarr").facts["state"] == "unfinished, 0 of 40 tasks done"
 
-        api.post(f"/deployments/{run['deployment_id']}/create_flow_run", json={}).raise_for_status()
+        post(f"/deployments/{run['deployment_id']}/create_flow_run", {})
         service.wait_for("a.toml: done")
 
     store = open_folder("s3://results/a.zarr")
