@@ -108,7 +108,7 @@ def sweep_and_warn(file: JobFile) -> "xr.Dataset":
     from ..kinds.sweep.in_memory import sweep_in_memory  # it imports xarray, which is slow
 
     if file.kind is not SWEEP:
-        (file.root / file.kind.markers[0]).fail(f"makes this a job of {file.kind.name}, not a sweep; use run(job)")
+        (file.root / file.kind.markers[0]).fail(f"belongs to {file.kind.name} jobs, not sweeps; use run(job)")
     result = sweep_in_memory(file)
     for warning in result.attrs["warnings"]:
         warnings.warn(warning, stacklevel=3)

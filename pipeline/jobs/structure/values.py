@@ -1,6 +1,6 @@
 """Parses the values of sheets and media into laws, and collects the axes and tables that they bring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,6 @@ from .tables import component_table
 # Each term's frequencies, in the order of its formula. Every term also has a strength.
 _TERMS = {"lorentz": ("resonance", "width"), "drude": ("plasma", "width"), "debye": ("relaxation",)}
 _LAW_KEYS = ("constant", "table", *_TERMS)
-_GRID_NAMES = ("direction", "frequency", "theta", "kt", "phi", "pol_out", "pol_in", "prediction_error")
 
 # NumPy's arrays have at most 64 axes. Four are those of [sweep], and three are left for the polarizations and the like.
 MOST_PARAMETERS = 57
@@ -37,6 +36,7 @@ class Values:
 
     sweeps: bool = True  # false in a fit, where a value may not be an axis
     uncorrected: bool = False  # as in `JobFile`
+    reserved: Collection[str] = ()  # the names that the job's store uses itself
     axes: list[Axis] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -48,7 +48,7 @@ class Values:
     @classmethod
     def of(cls, file: JobFile, sweeps: bool = True) -> "Values":
         """The parser for a job, with the formulas that its store was computed with."""
-        return cls(sweeps, file.uncorrected)
+        return cls(sweeps, file.uncorrected, tuple(file.kind.reserved()))
 
     def with_loss_tangent(self, eps: Law, tangent: Law) -> Law:
         """The two formulas agree unless Re ε < 0. Where it can't be, the one that every release reads is used."""
@@ -86,7 +86,7 @@ class Values:
         return Law(kind="axis", axis=name)
 
     def add_axis(self, axis: Axis, place: Place) -> None:
-        if axis.name in _GRID_NAMES or any(axis.name == other.name for other in self.axes):
+        if axis.name in self.reserved or any(axis.name == other.name for other in self.axes):
             place.fail(f"makes a second axis or array called {axis.name}; rename one of them")
         if len(self.axes) == MOST_PARAMETERS:
             place.fail(
