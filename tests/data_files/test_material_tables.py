@@ -5,7 +5,7 @@ from support import close
 
 from metasweep.pipeline.core.errors import InputError
 from metasweep.pipeline.jobs.document import Place
-from metasweep.pipeline.jobs.tables import component_table, index_table
+from metasweep.pipeline.jobs.structure.tables import component_table, index_table
 
 CSV = "wl,n\n0.4,1.5\n0.6,1.4\n\nwl,k\n0.4,0.1\n0.6,0\n"
 YAML = """# a comment

@@ -12,7 +12,7 @@ from metasweep.pipeline import InputError
 from metasweep.pipeline.core.registry import reserved_names
 from metasweep.pipeline.data.sources import read_data
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.jobs.laws import Surroundings
+from metasweep.pipeline.jobs.structure.laws import Surroundings
 
 HEADER = "frequency_hz,theta_deg,phi_deg,direction,coefficient,pol_out,pol_in,re,im"
 

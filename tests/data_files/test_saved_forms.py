@@ -10,7 +10,7 @@ from exports import LAYOUTS, matrix, read, write
 
 from metasweep.pipeline.core.errors import InputError
 from metasweep.pipeline.jobs.document import Place
-from metasweep.pipeline.jobs.tables import component_table, index_table
+from metasweep.pipeline.jobs.structure.tables import component_table, index_table
 
 
 def head(name, lines):

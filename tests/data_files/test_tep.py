@@ -7,7 +7,7 @@ from support import DATA, ROOT, close
 
 from metasweep.pipeline.data.sources import read_data
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.jobs.laws import Surroundings
+from metasweep.pipeline.jobs.structure.laws import Surroundings
 
 TURNED = DATA / "tep" / "three_phi.tep"
 LOOP = ROOT.parent / "shared" / "data" / "real" / "loop_fss.tep"
