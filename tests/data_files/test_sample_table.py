@@ -21,7 +21,7 @@ def test_a_table_comes_back_as_it_is(cli, tmp_path):
         "9000000000.0,10.0,90.0,backward,R,LCP,TE,0.1,0.2",
         "",
     ]
-    assert "vacuum at the front" in result.err
+    assert "front vacuum (assumed); back ε = 4" in result.err
 
 
 def test_wavelengths_std_and_columns_that_people_add(tmp_path):

@@ -9,7 +9,10 @@ import pytest
 from exports import LAYOUTS, matrix, read, write
 
 from metasweep.pipeline.core.errors import InputError
+from metasweep.pipeline.data.convert import sample_table
+from metasweep.pipeline.data.sources import read_given
 from metasweep.pipeline.jobs.document import Place
+from metasweep.pipeline.jobs.structure.laws import Surroundings
 from metasweep.pipeline.jobs.structure.tables import component_table, index_table
 
 
@@ -73,9 +76,12 @@ FORMS = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_every_saved_form_gives_the_same_samples(tmp_path, name):
-    expected = read(write(tmp_path, name, FILES[name]))
+    def samples(path):  # with no diagnosis, which would take most of the time
+        return sample_table(read_given(path, {}, Surroundings(), Place(tmp_path / "job.toml", "")))
+
+    expected = samples(write(tmp_path, name, FILES[name]))
     for form, saved in FORMS.items():
-        found = read(write(tmp_path / f"{form} é", name, saved(FILES[name])))
+        found = samples(write(tmp_path / f"{form} é", name, saved(FILES[name])))
         pd.testing.assert_frame_equal(found, expected, check_exact=True, obj=form)
 
 
