@@ -117,7 +117,7 @@ def test_bad_frequencies_are_flagged_and_leave_the_rest(job, tmp_path, samples):
     assert not fit.converged[9]
     assert fit.chi[9].isnull().all()
     assert warned(summary, "did not converge", "9.8 GHz")
-    assert warned(summary, "doesn't describe", "at 9 GHz")
+    assert warned(summary, "fits these data poorly", "at 9 GHz")
 
 
 def test_good_data_bring_no_warning(job, tmp_path, samples):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from ....solver.fitting.diagnosis.records import Constraints, Diagnosis, Reading, Verdict
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT, diagnose
 from ...core.units import format_value
@@ -14,7 +16,7 @@ from ..fit_options import FitOptions, setting_at
 from ..options import SIDES
 from ..sources import Data
 from .edits import edits, listed
-from .wording import Case
+from .wording import Case, richer_model
 
 _EXACT = 1e-3  # an RMS misfit that a richer model couldn't be needed for
 
@@ -27,11 +29,13 @@ class Advice:
         warnings: One warning, or none.
         names_a_fault: Whether it names a fault of the job or the data that spoils the whole fit.
         explains_misfit: Whether it says why the misfit is large.
+        richer_model: What to tell this job if its fit is poor. It is empty if there is no richer model.
     """
 
     warnings: tuple[str, ...] = ()
     names_a_fault: bool = False
     explains_misfit: bool = False
+    richer_model: str = ""
 
 
 def advise_job(data: Data, file: JobFile, options: FitOptions) -> Advice:
@@ -39,15 +43,20 @@ def advise_job(data: Data, file: JobFile, options: FitOptions) -> Advice:
     constraints = Constraints(
         options.symmetry, options.components or None, options.reciprocal, (*options.fixed.items(),)
     )
-    return advise(data, options.media, file.sections.media.model_fields_set, constraints, options.model == "dipolar")
+    given = {*file.sections.media.model_fields_set, *(key.lower() for key in file.tables.get("extract", ()))}
+    return advise(data, options.media, given, constraints, options.model)
 
 
 def advise(
-    data: Data, media: Surroundings, given: set[str], constraints: Constraints | None = None, is_dipolar: bool = True
+    data: Data, media: Surroundings, given: set[str], constraints: Constraints | None = None, model: str = "dipolar"
 ) -> Advice:
-    """The diagnosis of any data. `given` holds the sides whose medium was given. With no job, `constraints` is None."""
+    """The diagnosis of any data.
+
+    `given` holds the keys of [media] and [extract] that were given. With no job, `constraints` is None.
+    """
+    is_dipolar, richer = model == "dipolar", richer_model(model, given, np.ptp(np.abs(data.samples.theta)) < 1e-3)
     if not data.origins:
-        return Advice()
+        return Advice(richer_model=richer)
     if data.media_doubted:  # the reader's own warning names the cause, from better evidence than a fit
         return Advice(names_a_fault=True, explains_misfit=True)
     tables = _tables(data)
@@ -59,9 +68,10 @@ def advise(
     assumed, counts = constraints or Constraints(), [origin.rows for origin in data.origins]
     found = diagnose(data.samples, partial(setting_at, media), assumed, readings, counts, data.stated_media.keys())
     if _is_no_news(found, constraints is not None, is_dipolar, all(origin.native for origin in data.origins)):
-        return Advice()
+        return Advice(richer_model=richer)
     write = partial(edits, tables=tables, constraints=assumed, given_media=given)
-    case = Case(found, write, is_dipolar, bool(data.samples.parameters), bool(media.before or media.after))
+    is_library, has_layers = bool(data.samples.parameters), bool(media.before or media.after)
+    case = Case(found, write, is_dipolar, richer, is_library, has_layers, bool(assumed.components))
     remedied = found.verdict is Verdict.REMEDY and found.trials[0].misfit < 0.8 * found.misfit and found.misfit > _EXACT
     fault = remedied or found.verdict in (Verdict.GROUNDED, Verdict.CONTRADICTORY)
     text = case.warning()
@@ -69,7 +79,7 @@ def advise(
         text += (
             " With no job, the keys of [[data]] are options of the same name, and the media are front_eps and back_eps."
         )
-    return Advice((text,), fault, fault or found.misfit > LARGE_MISFIT)
+    return Advice((text,), fault, fault or found.misfit > LARGE_MISFIT, richer)
 
 
 def _is_no_news(found: Diagnosis, has_job: bool, is_dipolar: bool, native: bool) -> bool:
@@ -84,8 +94,10 @@ def _is_no_news(found: Diagnosis, has_job: bool, is_dipolar: bool, native: bool)
         if remedy.constraints and remedy.size == 1 and not has_job and found.misfit < LARGE_MISFIT:
             return True
         # More components, or a layer, can imitate the spatial dispersion that a richer model is there for.
-        imitates = (remedy.constraints and not found.broken) or "thickness" in remedy.numbers
-        return bool(not is_dipolar and imitates and remedy.size == 1 and misfit > _EXACT)
+        imitates = found.may_be_thick or (remedy.constraints and not found.broken and misfit > _EXACT)
+        return bool(not is_dipolar and imitates and remedy.size == 1)
+    if found.verdict is Verdict.THIN_OR_THICK:
+        return not (is_dipolar or found.trials)
     return found.verdict is Verdict.FITS
 
 

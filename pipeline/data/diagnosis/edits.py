@@ -29,6 +29,8 @@ def edits(remedy: Remedy, tables: list[Origin], constraints: Constraints, given_
     keys: dict[str, str | None] = {side: f"{{ eps = {eps:.6g} }}" for side, eps in media.items()}
     if keys := keys | ({"back": '"pec"'} if remedy.grounded else {}):
         sentences.append(f"Under [media], {_changes(keys, given_media)}.")
+    if len(media) == 1 and min(media.values()) > 1 and (other := ({*SIDES} - media.keys()) & given_media):
+        sentences.append(f"The data show only the ratio of the two ε, so check the {other.pop()} medium too.")
     if "thickness" in remedy.numbers:
         thickness, eps = format_value(remedy.numbers["thickness"], "m"), remedy.numbers["layer_eps"]
         sentences.append(

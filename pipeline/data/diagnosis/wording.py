@@ -1,23 +1,25 @@
 """Each verdict of the diagnosis as one warning."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....solver.fitting.diagnosis.records import SHIFTS, Diagnosis, Remedy, Verdict
+from ....solver.fitting.diagnosis.records import CROSS_TERMS, SHIFTS, Diagnosis, Remedy, Verdict
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT
 from ...core.units import format_value
 from .edits import listed
 
-RICHER_MODEL = 'A richer model may follow it: try spatial_order = "auto" under [extract].'
-MAY_BE_THICK = (
-    "If the media and the planes are right, the cell may be thick or resonant; chi_std doesn't cover that error."
-)
+RICHER_MODEL = 'To fit a richer model, set model = "auto" under [extract].'
+MAY_BE_THICK = "If the media and the planes are right, the cell may be thick or resonant."
 
 _EMPTY_CELL = (
     "To tell these apart, simulate or measure the empty cell with the same ports: its T is 1 if the planes and the "
     "signs are right, −1 if a sign is flipped, and turns with frequency if the planes are off."
+)
+_METAL_PLATE = (
+    "To tell these apart, simulate or measure a metal plate in the cell's place: its R is −1 for both TE and TM if the "
+    "planes and the signs are right."
 )
 _NAMES = {
     "front_shift": "the front plane",
@@ -36,11 +38,25 @@ class Case:
     found: Diagnosis
     edits: Callable[[Remedy], str]  # the sentences that say what to write
     is_dipolar: bool  # the job asks for no richer model
+    richer_model: str  # the sentences that point to one; see `richer_model`
     is_library: bool
     has_layers: bool
+    lists_components: bool
 
     def warning(self) -> str:
-        return " ".join(_WORDING[self.found.verdict](self))
+        return " ".join(filter(None, _WORDING[self.found.verdict](self)))
+
+
+def richer_model(model: str, given: Collection[str], has_one_theta: bool) -> str:
+    """How to go from this model to `model = "auto"`. `given` holds the keys of [extract] that the job sets."""
+    if model not in ("dipolar", "polynomial"):
+        return ""
+    sentences = [RICHER_MODEL.replace(" set ", " change to ") if "model" in given else RICHER_MODEL]
+    if model == "polynomial" and "spatial_order" in given:
+        sentences.append("Remove spatial_order there.")
+    if has_one_theta:
+        sentences.append("That model also needs samples at other values of θ.")
+    return " ".join(sentences)
 
 
 def _causes(remedy: Remedy) -> str:
@@ -52,10 +68,25 @@ def _causes(remedy: Remedy) -> str:
         "a ground plane": remedy.grounded,
         "a dielectric layer behind the sheet": "thickness" in numbers,
         "the other time convention": remedy.conjugate,
-        "modes whose signs are not ours": remedy.flips,
-        "a cell with less symmetry or more components than the job allows": remedy.constraints,
+        "another sign convention for the modes": remedy.flips,
+        "a cell with less symmetry or reciprocity than the job assumes, or with more components": remedy.constraints,
     }
     return listed(words for words, applies in known.items() if applies)
+
+
+def _test_of(remedy: Remedy) -> str:
+    """The run that shows whether a change of planes or signs is right. An empty cell has no R to show."""
+    return _METAL_PLATE if any(place == "reflected" for place, _ in remedy.flips) else _EMPTY_CELL
+
+
+def _lookalikes(found: Diagnosis, remedy: Remedy) -> Iterator[str]:
+    """Other causes that give the very same data, and for which the remedy would give a wrong χ."""
+    if {("reflected", "TE"), ("reflected", "TM")} <= remedy.flips:
+        yield "Data whose TE and TM are swapped look the same, so first check which mode is which."
+    elif CROSS_TERMS in remedy.flips:
+        yield "Data whose φ runs the other way look the same, so first check that φ turns from x toward y."
+    if remedy.conjugate and found.misfit < 1e-6:
+        yield "If the data were computed from a negative χ that is constant, which is not causal, ignore this."
 
 
 def _figure(misfit: float) -> str:
@@ -79,6 +110,8 @@ def _evidence(found: Diagnosis, remedy: Remedy) -> Iterator[str]:
         yield "The forward and backward angles obey Snell's law for other media than the job's."
     if found.broken:
         yield f"Samples that {listed(found.broken)} would make equal differ by {max(found.broken.values()):.2g}."
+        if not remedy.constraints:
+            yield "With other signs they agree."
 
 
 def _remedy(case: Case) -> Iterator[str]:
@@ -87,23 +120,30 @@ def _remedy(case: Case) -> Iterator[str]:
     if helps:
         yield f"A dipolar sheet doesn't fit the data as they are read: the RMS misfit of T and R is {found.misfit:.2g}."
     yield from _evidence(found, best.remedy)
-    yield f"The likely cause is {_causes(best.remedy)}."
+    if found.may_be_thick:
+        yield f"The fit can't tell two causes apart. One is {_causes(best.remedy)}. In that case:"
+    else:
+        yield f"The likely cause is {_causes(best.remedy)}."
     yield case.edits(best.remedy)
     trial = f"In a trial at {found.frequencies} frequencies" if found.frequencies > 1 else "In a trial"
     if helps:
         yield f"{trial}, that lowered the misfit to {_figure(best.misfit)}."
     else:
-        yield f"{trial}, that hardly changed the misfit ({_figure(best.misfit)}), but it does change χ."
+        yield f"{trial}, that hardly changed a dipolar sheet's misfit ({_figure(best.misfit)}), but it does change χ."
     yield from _precision(found, best.remedy)
+    yield from _lookalikes(found, best.remedy)
     if rivals:
         yield (
             "The signs are less sure than the rest: as they are, the data fit as well, as those of a thick or magnetic "
-            f"cell. {_EMPTY_CELL}"
+            f"cell. {_test_of(best.remedy)}"
         )
     elif best.remedy.flips and not found.explained:
-        yield f"A thick cell can imitate a flipped sign. {_EMPTY_CELL}"
-    if not found.explained and case.is_dipolar:
-        yield "The misfit that is left may be that of a thick or resonant cell."
+        yield f"A thick cell can imitate a flipped sign. {_test_of(best.remedy)}"
+    if found.may_be_thick:
+        yield "The other is a thick or resonant cell, which that change only imitates. Compare the job with the design."
+        yield f"If they agree, don't make that change. {case.richer_model}"
+    elif not found.explained and case.is_dipolar:
+        yield f"The misfit that is left may be that of a thick or resonant cell. {case.richer_model}"
 
 
 def _precision(found: Diagnosis, remedy: Remedy) -> Iterator[str]:
@@ -127,6 +167,7 @@ def _thin_or_thick(case: Case) -> Iterator[str]:
     if not found.trials:
         yield f"The data fit, but {far}. That is right for a thick or magnetic cell."
         yield "If the cell is thin, check front_plane, back_plane and the media: at these angles a fit can't test them."
+        yield _EMPTY_CELL
         return
     thin, certain = (trial.remedy for trial in found.trials)
     if certain.size:
@@ -141,7 +182,7 @@ def _thin_or_thick(case: Case) -> Iterator[str]:
     if thin.numbers.keys() & {"front_eps", "back_eps"}:
         yield "To tell these apart, look up the media of the simulation, or add samples at two other values of θ."
     else:
-        yield _EMPTY_CELL
+        yield _test_of(added)
 
 
 def _slab(case: Case) -> Iterator[str]:
@@ -155,8 +196,8 @@ def _slab(case: Case) -> Iterator[str]:
         return
     yield f"The structure is thick: as they stand, the data are those of {what}, to {_figure(slab.misfit)}."
     yield "So nothing is wrong with them, but χ describes the slab between its faces, and only at the angles fitted."
-    if case.is_dipolar and case.found.misfit > LARGE_MISFIT:
-        yield RICHER_MODEL
+    if case.found.misfit > LARGE_MISFIT:
+        yield case.richer_model
 
 
 def _grounded(case: Case) -> Iterator[str]:
@@ -198,13 +239,15 @@ def _poor_fit(case: Case) -> str:
 def _noise(case: Case) -> Iterator[str]:
     yield _poor_fit(case)
     yield "The misfit changes at random from one frequency to the next. If it is noise, give std with the samples."
-    yield f"If not, the cell may be resonant. {RICHER_MODEL}"
+    yield f"If not, the cell may be resonant. {case.richer_model}"
 
 
 def _thick(case: Case) -> Iterator[str]:
     yield _poor_fit(case)
     yield "Trials with other planes, media and symmetry found no clear cause."
-    yield f"{MAY_BE_THICK} {RICHER_MODEL}"
+    if case.lists_components:
+        yield "The list of components may be too short."
+    yield f"{MAY_BE_THICK} {case.richer_model}"
 
 
 _WORDING: dict[Verdict, Callable[[Case], Iterator[str]]] = {

@@ -1,6 +1,7 @@
 """One cell's record: its figures, and a warning for each flag that is bad."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...stores.ledger import Record
 from .library import sample_name
 
 _EXCESS = 2.0  # a misfit this many times what `std` allows is not noise
+_CLEAR_GAP = 3  # an error this many times the residual comes from too few angles
 _MOST_NAMED = 6  # samples in one warning
 
 
@@ -47,6 +49,7 @@ def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: Real) -> Recor
         "sums": sums,
         "spread": float(np.median(known)) if known else None,
         "gain": float(fit.model.gain.max()),
+        "uses_chi": _uses_chi(fit),
         "has_std": bool(np.isfinite(fit.model.excess).any()),
         "warnings": {each.kind: each.text for each in warnings},
         "severity": {each.kind: each.severity for each in warnings},
@@ -65,28 +68,70 @@ def _where(frequencies: Iterable[float], axis: Real) -> str:
     return f"at {len(rows):,} of {len(axis):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
 
 
+def _uses_chi(fit: BandFit) -> bool:
+    """The rational model is fitted to the samples directly. The others are χ, or start from it."""
+    return fit.model.name != "rational"
+
+
 def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warning]:
+    model, frequency = fit.model, fit.band.frequency
+    yield from _error_warning(fit, axis)
+    if (failed := ~model.converged).any():
+        has_samples = all(each.band.used.any() for each in compress(fit.fits, failed))
+        fix = "Check the samples there." if has_samples else "Hold out fewer samples."
+        text = f"The fit did not converge {_where(frequency[failed], axis)}. {fix}"
+        yield _Warning("converged", int(failed.sum()), text)
+    if _uses_chi(fit):
+        yield from _chi_warnings(fit, fitter, axis)
+    if (active := model.gain > 0).any():
+        yield _Warning(
+            "passive",
+            float(model.gain.max()),
+            f"The fitted sheet is not passive {_where(frequency[active], axis)}: within the range of angles fitted it "
+            f"gives out up to {model.gain.max():.4g} times the power that it takes.",
+        )
+    for note in model.notes:
+        text = note.text.replace("{where}", _where(note.frequencies, axis) if note.frequencies else "")
+        yield _Warning(note.kind, len(note.frequencies), text)
+
+
+def _error_warning(fit: BandFit, axis: Real) -> Iterator[_Warning]:
+    """At most one warning: "misfit" if the model misses its samples, or "prediction" if it misses only other angles."""
+    model, errors = fit.model, np.fmax(fit.residual, fit.held_out_error)
+    misses_fitted, misses_held_out = _large_errors(fit)
+    if (poor := misses_fitted | misses_held_out).any():
+        worst, where = np.flatnonzero(poor)[errors[poor].argmax()], _where(fit.band.frequency[poor], axis)
+        error, residual = float(errors[worst]), fit.residual[worst]
+        if not (misses_held_out[worst] and error > _CLEAR_GAP * residual):
+            text = f"{model.title} fits these data poorly {where}: the RMS misfit of T and R reaches {error:.3g}."
+            yield _Warning("misfit", error, text)
+        else:
+            text = (
+                f"{model.title} predicts the held-out samples poorly {where}: the RMS error of T and R reaches "
+                f"{error:.3g}, where the residual is only {residual:.2g}."
+            )
+            yield _Warning("prediction", error, text)
+    elif (expected := model.figures.get("expected", 0)) > max(LARGE_MISFIT, _CLEAR_GAP * np.median(fit.residual)):
+        is_good_in_planes = model.figures["expected_in_planes"] < LARGE_MISFIT
+        text = (
+            f"{model.title} fits its samples, but expect an RMS error of about {expected:.2g} in T and R at other "
+            f"{'azimuths' if is_good_in_planes else 'angles'}."
+        )
+        yield _Warning("prediction", expected, text)
+
+
+def _chi_warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warning]:
     def where(flagged: Iterable[FrequencyFit]) -> str:
         return _where((each.frequency for each in flagged), axis)
 
-    def chosen(mask: Flags) -> list[FrequencyFit]:
-        return [fit.fits[i] for i in np.flatnonzero(mask).tolist()]
-
-    model, fitted = fit.model, [each for each in fit.fits if each.solutions]
-    if (poor := _fits_poorly(fit)).any():
-        worst = float(np.fmax(fit.residual, fit.held_out_error)[poor].max())
-        text = f"{model.title} doesn't describe these data {where(chosen(poor))}: the RMS misfit of T and R reaches"
-        yield _Warning("misfit", worst, f"{text} {worst:.3g}.")
-    if flagged := chosen(~model.converged):
-        fix = "Check the samples there." if all(each.band.used.any() for each in flagged) else "Hold out fewer samples."
-        yield _Warning("converged", len(flagged), f"The fit did not converge {where(flagged)}. {fix}")
-    if flagged := chosen(model.converged & ~fit.dipolar.converged):
+    fitted = [each for each in fit.fits if each.solutions]
+    if flagged := list(compress(fit.fits, fit.model.converged & ~fit.dipolar.converged)):
         text = f"The dipolar fit did not converge {where(flagged)}, so don't rely on `chi` there."
         yield _Warning("chi", len(flagged), f"{text} The model that a sweep uses did converge.")
     if flagged := [each for each in fitted if each.solutions[0].hidden.any()]:
         count = sum(int(each.solutions[0].hidden.sum()) for each in flagged)
         yield _Warning("identifiable", count, f"Not identifiable {where(flagged)}: {_hidden(flagged, fitter)}")
-    if flagged := chosen(fit.flags["ambiguous"]):
+    if flagged := list(compress(fit.fits, fit.flags["ambiguous"])):
         most = max(flagged, key=lambda each: len(each.solutions))
         yield _Warning(
             "ambiguous",
@@ -111,16 +156,6 @@ def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warnin
             f"The data barely see {', '.join(vague)} {where(flagged)}: chi_std is so large that any value would fit. "
             "Add other angles (see `metasweep plan`), or fit fewer components.",
         )
-    if flagged := chosen(model.gain > 0):
-        yield _Warning(
-            "passive",
-            float(model.gain.max()),
-            f"The fitted sheet is not passive {where(flagged)}: within the range of angles fitted it gives out up to "
-            f"{model.gain.max():.4g} times the power that it takes.",
-        )
-    for note in model.notes:
-        text = note.text.replace("{where}", _where(note.frequencies, axis) if note.frequencies else "")
-        yield _Warning(note.kind, len(note.frequencies), text)
 
 
 def _some_samples(samples: Samples) -> str:
@@ -162,10 +197,14 @@ def _vague(fitted: list[FrequencyFit]) -> Flags:
     return np.asarray(np.isfinite(std) & (std > (4 + np.abs(values) ** 2) / 4))
 
 
-def _fits_poorly(fit: BandFit) -> Flags:
-    """The frequencies whose misfit is large, or, where the samples have a std, larger than their noise explains."""
+def _large_errors(fit: BandFit) -> tuple[Flags, Flags]:
+    """The frequencies whose residual is large, and those whose held-out error is.
+
+    Where the samples have a std, an error is large if their noise doesn't explain it.
+    """
     residual, held_out, excess = fit.residual, fit.held_out_error, fit.model.excess
     spare = np.add.reduceat(fit.band.used.astype(int), fit.band.edges[:-1]) - len(fit.setup.unknowns.names)
     beyond_noise = excess > _EXCESS + 3 / np.sqrt(np.maximum(spare, 1))
-    with_std = beyond_noise | (held_out > np.maximum(LARGE_MISFIT, 5 * residual))
-    return np.where(np.isnan(excess), np.fmax(residual, held_out) > LARGE_MISFIT, with_std)
+    has_std = ~np.isnan(excess)
+    limit = np.where(has_std, np.maximum(LARGE_MISFIT, 5 * residual), LARGE_MISFIT)
+    return np.where(has_std, beyond_noise, residual > LARGE_MISFIT), held_out > limit

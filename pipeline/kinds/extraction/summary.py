@@ -7,10 +7,12 @@ import numpy as np
 from ....solver.fitting.model_fitter import ModelFitter
 from ...core.units import counted
 from ...data.diagnosis.advice import Advice
-from ...data.diagnosis.wording import MAY_BE_THICK, RICHER_MODEL
+from ...data.diagnosis.wording import MAY_BE_THICK
 from ...stores.ledger import Record
 
 _SLIGHT_GAIN = 1.1
+_MORE_ANGLES = "Add samples: `metasweep plan --from STORE`, with this fit's store, lists the angles that help most."
+_CHECK_THE_JOB = "Check the symmetry and the media, and that no diffracted order carries power away."
 
 
 def summarize(records: Iterable[Record], fitter: ModelFitter, advice: Advice) -> tuple[dict[str, str], list[str]]:
@@ -41,7 +43,7 @@ def summarize(records: Iterable[Record], fitter: ModelFitter, advice: Advice) ->
     if "severity" in (worst := _worst(cells, "misfit")):
         label = f", for {worst['cell']}" if worst["cell"] else ""
         facts["largest misfit"] = f"{worst['severity']['misfit']:.3g} RMS at one frequency{label}"
-    return facts, list(_warnings(cells, advice, fitter.models == ("dipolar",)))
+    return facts, list(_warnings(cells, advice))
 
 
 def _worst(cells: list[Record], kind: str) -> Record:
@@ -50,7 +52,7 @@ def _worst(cells: list[Record], kind: str) -> Record:
     return max(having, key=lambda cell: cell.get("severity", {}).get(kind, 0), default={})
 
 
-def _warnings(cells: list[Record], advice: Advice, is_dipolar: bool) -> Iterator[str]:
+def _warnings(cells: list[Record], advice: Advice) -> Iterator[str]:
     """One warning of each kind, but none that merely follows from the cause that the diagnosis has named."""
     if advice.names_a_fault:
         return
@@ -62,12 +64,20 @@ def _warnings(cells: list[Record], advice: Advice, is_dipolar: bool) -> Iterator
         if kind == "misfit" and advice.explains_misfit and not cell["cell"]:
             continue
         if kind == "misfit" and not advice.explains_misfit and "severity" in cell:
-            text += f" {MAY_BE_THICK}" + f" {RICHER_MODEL}" * is_dipolar
-            text += " If the misfit is only the data's noise, give std." * (not cell["has_std"])
+            text = " ".join(filter(None, [text, *_causes_of_misfit(cell, advice)]))
+        if kind == "prediction":
+            text = " ".join(filter(None, [text, advice.richer_model * (not advice.explains_misfit), _MORE_ANGLES]))
         if kind == "passive" and "severity" in cell:
-            text += " " + _cause_of_gain(cell, "misfit" in cell["warnings"])
+            text += " " + _cause_of_gain(cell, bool(cell["warnings"].keys() & {"misfit", "prediction"}))
         label = cell["cell"] + f" (the worst of {count:,} cells with this warning)" * (count > 1)
         yield f"{label}: {text}" if label else text
+
+
+def _causes_of_misfit(cell: Record, advice: Advice) -> Iterator[str]:
+    yield MAY_BE_THICK if cell.get("uses_chi", True) else _CHECK_THE_JOB
+    yield advice.richer_model
+    if not cell["has_std"]:
+        yield "If the misfit is only the data's noise, give std."
 
 
 def _cause_of_gain(cell: Record, fits_poorly: bool) -> str:

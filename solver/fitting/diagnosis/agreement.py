@@ -49,9 +49,7 @@ def distinct_flips(seen: Observations) -> list[frozenset[Flip]]:
 def check_agreement(seen: Observations, reciprocal: bool) -> tuple[Disagreement | None, list[frozenset[Flip]]]:
     """The disagreement if there is one, and every change of signs that removes it."""
     view = scene(seen, [Remedy()])
-    k, functions = _functions(seen, view)
-    images = [(k[..., :0], functions[:, :0]), (-k, functions.mT)][: 1 + reciprocal]
-    checks = [_groups(seen, k, functions, *image) for image in images]
+    checks = _checks(seen, view, reciprocal)
     before = [_difference(groups, view.value[0]) for groups in checks]
     if not max(before) > _NOTICED:
         return None, []
@@ -63,6 +61,12 @@ def check_agreement(seen: Observations, reciprocal: bool) -> tuple[Disagreement 
     mending = [flips for flips, left in after.items() if left <= limit]
     left = after[mending[0]] if mending else max(before)
     return Disagreement(before[0] < 0.4 * max(before), max(before), left, bool(mending)), mending
+
+
+def disagreement_after(seen: Observations, remedy: Remedy, reciprocal: bool) -> float:
+    """The largest difference between samples that must be equal, once a remedy is applied."""
+    view = scene(seen, [remedy])
+    return max(_difference(groups, view.value[0]) for groups in _checks(seen, view, reciprocal))
 
 
 def asymmetry(seen: Observations, remedy: Remedy, name: str) -> float:
@@ -101,6 +105,13 @@ class _Group(NamedTuple):
     row: int
     places: Indices  # in the flattened row
     span: Complex  # an orthonormal basis of the values that they may take together
+
+
+def _checks(seen: Observations, view: Scene, reciprocal: bool) -> list[list[_Group]]:
+    """The groups at θ = 0, and then those at k and −k if the cell is reciprocal."""
+    k, functions = _functions(seen, view)
+    images = [(k[..., :0], functions[:, :0]), (-k, functions.mT)][: 1 + reciprocal]
+    return [_groups(seen, k, functions, *image) for image in images]
 
 
 def _functions(seen: Observations, view: Scene) -> tuple[Complex, Complex]:

@@ -122,7 +122,8 @@ class Diagnosis:
         misfit: The RMS misfit of T and R of a dipolar sheet with the job as it is.
         trials: The remedies that work, best first. Those after the first fit about as well as it does.
         explained: Whether the fit is good after the first remedy.
-        uncertainty: Of each of its numbers, in the same unit; infinite where these samples don't fix the number.
+        may_be_thick: Whether a correct cell that is thick could gain as much from the first remedy.
+        uncertainty: Of each of that remedy's numbers, in the same unit; infinite where the samples don't fix it.
         turns_backward: Whether the values turn anticlockwise along the band, as no causal response does.
         disagreement: Samples that contradict each other.
         broken: The symmetry operations that the samples contradict, with the largest difference for each.
@@ -136,6 +137,7 @@ class Diagnosis:
     misfit: float = 0.0
     trials: tuple[Trial, ...] = ()
     explained: bool = False
+    may_be_thick: bool = False
     uncertainty: Mapping[str, float] = field(default_factory=dict)
     turns_backward: bool = False
     disagreement: Disagreement | None = None

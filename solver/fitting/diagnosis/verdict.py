@@ -1,6 +1,6 @@
 """Weighs the evidence, and says which remedy works, if any does."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from ...arrays import Indices
 from ...samples import Samples
 from ...sheets.symmetry import OPERATIONS
 from ..design import Setting
-from .agreement import asymmetry, check_agreement, distinct_flips, snell_permittivity
+from .agreement import asymmetry, check_agreement, disagreement_after, distinct_flips, snell_permittivity
 from .observations import Observations, observe, scene
 from .records import SHIFTS, Constraints, Diagnosis, Reading, Remedy, Trial, Verdict
 from .search import NO_MISFIT, Search
@@ -20,9 +20,11 @@ from .trial_fit import Outcome, TrialFitter
 
 LARGE_MISFIT = 0.03  # the RMS misfit of T and R above which a fit is called poor
 _SMALL_MISFIT = 1e-3  # below this, no remedy is looked for
+_EXACT = 1e-5  # a misfit that the data's last digits can explain
 _FAR_FROM_THIN, _THIN = 0.6, 0.3  # values of `departure`
 _CLEAR, _ROUGH = 8, 1.8  # factors by which a remedy must lower a small misfit, and a large one
 _UNSEEN = 5e-3  # a number with less slack than this is not fixed by the samples
+_HALF_SPACES = ("front_eps", "back_eps")
 _ELECTRIC = Constraints(components=("ee_xx", "ee_yy", "ee_xy"))
 
 
@@ -93,13 +95,14 @@ class _Examination:
         if not self._is_explained(base):
             search.run(search.polish([base.remedy])[0], self._is_enough)
             if found := self._best_remedies(base):
-                return self._with(Verdict.REMEDY, found)
+                return self._weighed(self._with(Verdict.REMEDY, found), found[0])
         if self._may_be_grounded(base):
             return self._with(Verdict.GROUNDED, [base])
         if base.misfit < LARGE_MISFIT and (thinner := self._thinner(base)):
             return self._with(Verdict.THIN_OR_THICK, [thinner, base])
         if not self._is_explained(base) and (broken := self._broken_symmetry(base)):
-            return replace(self._with(Verdict.REMEDY, [self._without(broken, base)]), broken=broken)
+            mended = self._signs_that_restore(broken, base) or self._without(broken, base)
+            return replace(self._with(Verdict.REMEDY, [mended]), broken=broken)
         if base.remedy.size:
             return self._with(Verdict.REMEDY, [base])
         return replace(facts, verdict=self._unexplained(base))
@@ -133,6 +136,18 @@ class _Examination:
         names = [name for name in self._judge.constraints.symmetry if OPERATIONS[name][2, 2] > 0]
         found = {name: asymmetry(self._every_angle, base.remedy, name) for name in names}
         return {name: size for name, size in found.items() if size > 0.05 + 6 * self._doubt(base)}
+
+    def _signs_that_restore(self, broken: Mapping[str, float], base: Outcome) -> Outcome | None:
+        """The best change of signs after which the samples have the job's symmetry, if there is one."""
+        seen, reciprocal = self._every_angle, self._judge.constraints.reciprocal
+        limit = min(min(broken.values()) / 4, 0.02 + 6 * self._noise)
+        restoring = [
+            remedy
+            for remedy in (replace(base.remedy, flips=flips) for flips in self._mending or distinct_flips(seen))
+            if all(asymmetry(seen, remedy, name) < limit for name in broken)
+            and disagreement_after(seen, remedy, reciprocal) < limit
+        ]
+        return self._search.ranked(self._judge.fit(restoring, patient=True))[0] if restoring else None
 
     def _without(self, broken: Collection[str], base: Outcome) -> Outcome:
         given = self._judge.constraints
@@ -173,9 +188,13 @@ class _Examination:
             return False
         ratio, old, new = before.misfit / max(after.misfit, NO_MISFIT / 10), before.remedy, after.remedy
         if new.constraints and new.constraints != old.constraints:
+            breaks_reciprocity = self._judge.constraints.reciprocal and not new.constraints.reciprocal
+            if breaks_reciprocity and not self._facts.disagreement:
+                return False
+            if self._judge.freedom(new.constraints).share > 0.99:
+                return False  # with no spare samples, any data fit
             if self._search.is_unproven(new):
                 return before.misfit > LARGE_MISFIT and ratio > _CLEAR
-            breaks_reciprocity = self._judge.constraints.reciprocal and not new.constraints.reciprocal
             if breaks_reciprocity and after.misfit > _SMALL_MISFIT and not self._is_contradictory(before):
                 return False
             ratio *= np.sqrt((1 - self._share(new)) / (1 - self._share(old)))
@@ -216,8 +235,29 @@ class _Examination:
             best = self._judged(min(needless, key=lambda each: each.misfit).remedy, free=True)
         if not (best.remedy.size and self._works(base, best)):
             return []
+        # With few angles, some pattern of signs may by chance suit a thick cell that already fits fairly well.
+        other_signs = (best.remedy.conjugate, best.remedy.flips) != (base.remedy.conjugate, base.remedy.flips)
+        if other_signs and base.misfit < LARGE_MISFIT and not (self._is_exact(best) or self._is_thin(best.remedy)):
+            return []
         rivals = [self._judged(each.remedy, free=True) for each in ranked if self._is_rival(each.remedy, best.remedy)]
         return [best, *(each for each in rivals[:1] if each.misfit < 1.2 * max(best.misfit, NO_MISFIT))]
+
+    def _is_exact(self, outcome: Outcome) -> bool:
+        """At one frequency, a few free numbers can fit exactly by chance."""
+        return outcome.misfit < _EXACT and (self._facts.frequencies > 2 or not outcome.remedy.numbers)
+
+    def _weighed(self, found: Diagnosis, best: Outcome) -> Diagnosis:
+        """Adds the evidence for less symmetry, and says whether the remedy may only imitate the cell's thickness."""
+        given, weaker = self._judge.constraints, best.remedy.constraints or self._judge.constraints
+        dropped = {*given.symmetry} - {*weaker.symmetry}
+        broken = {name: size for name, size in self._broken_symmetry(best).items() if name in dropped}
+        has_layer = "thickness" in best.remedy.numbers and not best.remedy.grounded
+        numbers = best.remedy.numbers
+        vague = any(error > 0.3 * numbers[name] for name, error in found.uncertainty.items() if name in _HALF_SPACES)
+        by_chance = has_layer or vague or (bool(found.uncertainty) and found.frequencies == 1)
+        frees_too_much = bool(dropped) or self._search.is_unproven(best.remedy)
+        imitates = (frees_too_much and not broken) or (by_chance and not self._is_exact(best))
+        return replace(found, broken=broken, may_be_thick=imitates)
 
     def _without_needless_parts(self, best: Outcome) -> list[Outcome]:
         """The remedy without each part that doesn't earn its place."""
@@ -258,21 +298,32 @@ class _Examination:
             return None
         remedies = [each for _, each in search.thin_guesses(base.remedy, 2)] + search.sign_changes(base.remedy)
         for remedy in sorted(filter(self._is_thin, remedies), key=search.implausibility)[:8]:
-            judged = self._judged(remedy)
+            judged = self._judged(self._thinnest(remedy))
             if judged.misfit > limit and remedy.numbers:
                 judged = self._judged(remedy, free=True)
             if judged.misfit < limit and self._is_thin(judged.remedy):
                 return judged
         return None
 
+    def _thinnest(self, remedy: Remedy) -> Remedy:
+        """Refines planes from a coarse scan by the fit of an electric sheet, if that makes the cell thinner."""
+        if not remedy.numbers:
+            return remedy
+        refined = TrialFitter(self._search.seen, _ELECTRIC).fit([remedy], list(remedy.numbers), patient=True)[0].remedy
+        return min(refined, remedy, key=lambda each: departure(self._band, scene(self._band, [each])))
+
     def _is_thin(self, remedy: Remedy) -> bool:
         """A thin sheet may have a magnetic resonance higher in the band, so the low end counts most."""
         band, view = self._band, scene(self._band, [remedy])
         limit = 0.8 * departure(band, scene(band, [Remedy(conjugate=remedy.conjugate)]))
         if remedy.numbers:
-            # Planes can be found for any cell that lets little through, and more easily still with a change of sign.
+            if min(remedy.numbers.get(name, 0) for name in SHIFTS) * band.k0.mean() < -1 and not band.planes.any():
+                return False  # a plane far beyond the sheet, on the other side
+            if remedy.flips and not self._mending:
+                return False  # planes and signs together make most cells thin over a narrow band
+            # Planes can be found for any cell that lets little through.
             passed = np.sqrt(np.sum(np.abs(band.value[band.transmitted]) ** 2) / band.present.any(axis=-1).sum())
-            limit = min(limit, (0.15 if remedy.flips else 0.8) * passed**2)
+            limit = min(limit, 0.8 * passed**2)
         return departure(band, view, share=0.2) < _THIN and departure(band, view) < limit
 
     def _slab(self, base: Remedy) -> Trial | None:
@@ -294,7 +345,8 @@ class _Examination:
     # No remedy
 
     def _doubt(self, outcome: Outcome) -> float:
-        return max(self._noise, min(self._scatter(outcome), LARGE_MISFIT))
+        """The samples' noise. A sharp resonance also scatters, so scatter that is not all the misfit is capped."""
+        return max(self._noise, min(self._scatter(outcome), np.inf if self._is_noise(outcome) else LARGE_MISFIT))
 
     def _is_contradictory(self, outcome: Outcome) -> bool:
         found = self._facts.disagreement
@@ -309,7 +361,7 @@ class _Examination:
         one_bad_frequency = len(rows) > 2 and rows.max() > 0.98 * rows.sum()  # a run says which one it is
         if base.misfit > max(LARGE_MISFIT, 2 * self._noise) and not one_bad_frequency:
             return Verdict.NOISE if not self._noise and self._is_noise(base) else Verdict.THICK
-        if self._facts.departure > _FAR_FROM_THIN:
+        if self._facts.departure > _FAR_FROM_THIN and (base.misfit < LARGE_MISFIT or self._is_explained(base)):
             shift = 0.4 / float(self._band.k0.mean())
             moved = self._judged(Remedy(numbers=dict.fromkeys(SHIFTS, shift)))
             if moved.misfit < max(1.2 * base.misfit, _SMALL_MISFIT):  # so the good fit doesn't confirm the planes
@@ -330,14 +382,36 @@ class _Examination:
         remedies = [_rounded(each.remedy, max(each.misfit, least), k0) for each in (best, *found[1:])]
         snell = {name: round(eps, 4) for name, eps in self._snell.items()}
         rounded = [self._judged(replace(each, numbers={**each.numbers, **snell})) for each in remedies]
+        uncertainty = {name: error for name, error in self._uncertainty(best).items() if name not in snell}
+        if plainer := self._plainer_media(rounded[0]):
+            rounded[0], uncertainty = plainer, {}
         return replace(
             self._facts,
             verdict=verdict,
             trials=tuple(Trial(each.remedy, each.misfit) for each in rounded),
             explained=self._is_explained(best) or best.misfit < LARGE_MISFIT,
-            uncertainty={k: v for k, v in self._uncertainty(best).items() if k not in snell},
+            uncertainty=uncertainty,
             snell=bool(snell),
         )
+
+    def _plainer_media(self, found: Outcome) -> Outcome | None:
+        """The job's media swapped, or vacuum on both sides, in place of a new ε that gives the same ratio.
+
+        The samples show only the ratio of the two ε, but χ depends on both.
+        """
+        numbers = found.remedy.numbers
+        given = dict(zip(_HALF_SPACES, self._band.materials[0, 0, :2, 0].real.tolist(), strict=True))
+        front, back = (numbers.get(name, eps) for name, eps in given.items())
+        if not numbers.keys() & given.keys() or min(front, back) < 1.05:
+            return None
+        for pair in ((given["back_eps"], given["front_eps"]), (1.0, 1.0)):
+            media = {name: eps for name, eps in zip(given, pair, strict=True) if eps != given[name]}
+            is_allowed = all(self._search.may_change(Remedy(), name) for name in media)
+            if is_allowed and abs(pair[0] * back / (pair[1] * front) - 1) < 0.1:
+                judged = self._judged(replace(found.remedy, numbers=media))
+                if judged.misfit < 1.2 * max(found.misfit, NO_MISFIT):
+                    return judged
+        return None
 
     def _uncertainty(self, outcome: Outcome) -> dict[str, float]:
         """Two standard deviations where the misfit is noise. Any other misfit doesn't average out over the samples."""
