@@ -1,6 +1,7 @@
 """Data with a known mistake get one warning, and a user who follows it gets the true χ."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -209,8 +210,8 @@ def test_correct_sheets_get_no_warning(job_of):
         assert check(job_of(table)).warnings == []
 
 
-@pytest.mark.filterwarnings("always::UserWarning")  # convert prints Python's warnings
 def test_convert_check_and_run_give_one_warning_and_the_same_media_and_planes(cli, job, tmp_path):
+    warnings.simplefilter("always")  # convert prints Python's warnings
     moved(on_substrate(), (7e-3, 0), (1, 3.5)).to_csv(tmp_path / "cell.csv", index=False)
     path = job('[extract]\n[[data]]\npath = "cell.csv"\nback_plane = 0')
     warning = only_warning(path)
