@@ -26,10 +26,13 @@ class Block:
         read: Returns an array's values in the box, by the array's name.
         point: Returns the box's coordinates. A sweep's box lies within one direction.
         media: The half-spaces.
+        rounding: The rounding noise in a stored amplitude.
     """
 
-    def __init__(self, read: Callable[[str], NDArray[Any]], point: Callable[[], Point], media: Surroundings) -> None:
-        self._read, self._point, self._media = read, point, media
+    def __init__(
+        self, read: Callable[[str], NDArray[Any]], point: Callable[[], Point], media: Surroundings, rounding: float
+    ) -> None:
+        self._read, self._point, self._media, self.rounding = read, point, media, rounding
         self._loaded: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -58,10 +61,13 @@ class Quantity:
         unit: Such as "m" or "deg". It is empty for a plain number.
         scale: The type of colour map: "sequential", "diverging" or "cyclic".
         usual: The range of a passive sheet, or the range of interest. Pictures clip values far outside it.
+        is_logarithmic: Whether pictures use a logarithmic scale, where its values span more than a factor of ten.
+        codes: For an integer that stands for a word, the words. Tables and pictures show them.
         axes: The coordinates of each axis that it has beyond the store's.
         is_power: Whether it is a fraction of the incident power.
         group: The heading under which a report lists it. With none, reports leave it out.
-        noise: For a complex quantity, returns the magnitude below which it is rounding noise and has no phase.
+        noise: Returns the size of its rounding noise. A complex value that is smaller has no phase.
+        per_decade: For a quantity in dB, 10 or 20. Its `noise` is that of the value before the logarithm.
         error: The name of the quantity that holds its RMS error, if there is one.
         parts: For a complex quantity, the two `FORMS` in which it is drawn.
         form_of: For one of the `FORMS` of a complex quantity, the name of that quantity and of the form.
@@ -74,10 +80,13 @@ class Quantity:
     unit: str = ""
     scale: str = "sequential"
     usual: tuple[float, float] | None = None
+    is_logarithmic: bool = False
+    codes: tuple[str, ...] = ()
     axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     is_power: bool = False
     group: str = ""
     noise: Callable[[Block], Any] = lambda block: 0.0
+    per_decade: int = 0
     error: str = ""
     parts: tuple[str, str] = ("abs", "phase")
     form_of: tuple[str, str] | None = None
@@ -117,6 +126,7 @@ def in_form(quantity: Quantity, form: str) -> Quantity:
             "unit": f"dB re 1 {unit}" if unit else "dB",
             "usual": (-60, 0) if bounded else None,
             "error": "",
+            "per_decade": 20,
         },
         "phase": {"label": f"phase of {label}", "unit": "deg", "scale": "cyclic", "usual": (-180, 180), "error": ""},
         "re": {"label": f"Re {label}", **signed},
@@ -133,6 +143,7 @@ def in_decibels(quantity: Quantity, per_decade: int, usual: tuple[float, float],
         name=f"{quantity.name}_db",
         compute=lambda block: decibels(quantity.compute(block), per_decade),
         unit="dB",
+        per_decade=per_decade,
         usual=usual,
         group=group,
     )
@@ -175,16 +186,22 @@ class Catalog:
         first_axes: The axes that come before the parameters.
         last_axes: The axes that come after the parameters. Each entry lists the names that the axis may have.
         inner_axes: The labels of each axis that the main array has beyond those.
+        inner_arrays: The stored arrays that have those axes.
         has_s_matrix: Whether T and R can be exported as a sample table or a Touchstone file.
         search_repeats_warnings: Whether a search repeats the warnings of the run that made the store.
+        report_page: The layout of its report: "grid" for maps and lines, or "fit" for a model beside its samples.
+        internal: The prefixes of stored arrays that only the solver can use. They are not listed, drawn or exported.
     """
 
     noun: ClassVar[str]
     first_axes: ClassVar[tuple[str, ...]] = ()
     last_axes: ClassVar[tuple[tuple[str, ...], ...]] = (("frequency",),)
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {}
+    inner_arrays: ClassVar[tuple[str, ...]] = ()
     has_s_matrix: ClassVar[bool] = False
     search_repeats_warnings: ClassVar[bool] = False
+    report_page: ClassVar[str] = "grid"
+    internal: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:
         self._families: list[Family] = []
@@ -218,12 +235,24 @@ class Catalog:
             word = re.sub(pattern, spelling, word)
         return word
 
+    def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
+        """A stored array's quantity, with a better label or scale than the default if the kind has one."""
+        return stored
+
+    def rounding(self, reader: ArrayReader) -> float:
+        """The rounding noise in the amplitudes of this store."""
+        return ROUNDING_NOISE
+
     def advice(self, word: str, owner: "Catalog | None") -> str | None:
         """What to ask instead of an unknown quantity. `owner` is another catalog that has it, if there is one."""
         return f"it holds a {self.noun}, and that is a quantity of a {owner.noun}" if owner else None
 
     def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
         """The warnings that go with these quantities at these points."""
+        return iter(())
+
+    def doubts(self, best: SelectedPoints) -> Iterator[str]:
+        """The warnings that go with the best point of a search."""
         return iter(())
 
     def flagged(self, points: SelectedPoints) -> dict[str, Flags]:
@@ -240,6 +269,10 @@ class Catalog:
 
     def tabulated(self, reader: ArrayReader) -> list[str]:
         """The derived quantities that a CSV file holds, before the stored arrays, if none is named."""
+        return []
+
+    def report_notes(self, points: SelectedPoints) -> list[str]:
+        """What a reader of the report must know to understand its pictures."""
         return []
 
     def reported(self, media: Surroundings) -> list[Quantity]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...solver.arrays import Real
 from ...solver.waves.media import cos_sin
 from ..kinds.quantity import Quantity
-from .scales import Limits, Scale, engineering, titled
+from .scales import Limits, Scale, engineering, is_logarithmic, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,9 +55,18 @@ def draw_lines(
     axes.grid(alpha=0.3)
     if len(curves) > 1:
         axes.legend(fontsize="small", ncols=1 + len(curves) // 9)
+    if is_logarithmic(like, everything, given):
+        axes.set_yscale("log")
+        _label_decades(axes.yaxis)
     _limit_line(axes, everything / size, like, given and (given[0] / size, given[1] / size))
-    if like.dtype == "bool":
-        axes.set(ylim=(-0.1, 1.1), yticks=[0, 1], yticklabels=["no", "yes"])
+    if words := ("no", "yes") if like.dtype == "bool" else like.codes:
+        axes.set(ylim=(-0.1, len(words) - 0.9), yticks=range(len(words)), yticklabels=words)
+
+
+def _label_decades(axis: Any) -> None:
+    """The usual labels of a logarithmic axis are mathematical text, which is turned off."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given) -> None:
@@ -83,17 +92,24 @@ def _edges(centres: Real) -> Real:
 
 def _colour(axes: "Axes", x: Real, y: Real, values: NDArray[Any], quantity: Quantity, given: Given) -> None:
     from matplotlib import colormaps
+    from matplotlib.colors import LogNorm, Normalize
 
     size, unit = engineering(values, quantity.unit)
     values = values / size
+    given = (-0.5, len(quantity.codes) - 0.5) if quantity.codes else given
     limits = Limits.of(values, quantity, given and (given[0] / size, given[1] / size))
     colours = colormaps[COLOUR_MAPS[quantity.scale]].with_extremes(bad="0.75")
     shown = np.clip(values, limits.low, limits.high)  # so that an infinite value takes the end colour, and not NaN's
-    mesh = axes.pcolormesh(x, y, shown, cmap=colours, vmin=limits.low, vmax=limits.high, rasterized=True)
+    norm = (LogNorm if is_logarithmic(quantity, values, given) else Normalize)(limits.low, limits.high)
+    mesh = axes.pcolormesh(x, y, shown, cmap=colours, norm=norm, rasterized=True)
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend=limits.extend)
     bar.set_label(
         "; ".join(filter(None, [limits.note, "grey: undefined" * bool(np.isnan(values).any())])), size="small"
     )
+    if isinstance(norm, LogNorm):
+        _label_decades(bar.ax.yaxis)
+    if quantity.codes:
+        bar.set_ticks(range(len(quantity.codes)), labels=quantity.codes)
     if quantity.scale == "cyclic" and not given:
         bar.set_ticks(np.linspace(limits.low, limits.high, 5).tolist())
     axes.set_title(titled(quantity.label, unit))

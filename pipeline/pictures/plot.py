@@ -218,7 +218,7 @@ def _lines(
     """A family of curves gets its own panel. Single curves share one if they have the same unit and usual range."""
     groups: dict[Any, list[tuple[Quantity, NDArray[Any]]]] = {}
     for i, (quantity, values) in enumerate(zip(shown, arrays, strict=True)):
-        kind = quantity.unit, quantity.usual, quantity.is_power, quantity.dtype
+        kind = quantity.unit, quantity.usual, quantity.is_power, quantity.dtype, quantity.is_logarithmic, quantity.codes
         groups.setdefault(kind if len(scales) == 1 and quantity.dtype != "bool" else i, []).append((quantity, values))
     panels: list[Callable[[Axes], None]] = []
     for members in groups.values():
@@ -235,6 +235,8 @@ def _lines(
 def _shared_title(quantities: list[Quantity]) -> str:
     words = {"abs": "magnitude", "db": "magnitude", "phase": "phase"}
     found = {words.get(quantity.name.rpartition("_")[2], "value") for quantity in quantities}
+    if quantities[0].is_logarithmic:
+        return "RMS error"
     return "fraction of the incident power" if quantities[0].is_power else found.pop() if len(found) == 1 else "value"
 
 

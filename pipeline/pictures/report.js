@@ -83,6 +83,14 @@ function limits(values, { scale, usual }) {
   return { low, high, least, most, note };
 }
 
+// Whether to use a logarithmic scale, by the rule of scales.py.
+function isLogarithmic(quantity, values) {
+  const { least, most } = limits(values.filter(Number.isFinite), quantity);
+  return Boolean(quantity.logarithmic) && least > 0 && most > 10 * least;
+}
+const lineScale = (quantity, values) =>
+  isLogarithmic(quantity, values) ? { type: "log", exponentformat: "power", dtick: 1, autorange: true } : { type: "linear" };
+
 // ---- Controls
 
 function element(tag, parent, properties = {}) {
@@ -186,7 +194,7 @@ function drawCut(id, quantity, along) {
   const title = titled(quantity.label, quantity.unit);
   show(id, [trace], title, [fixedAxes([along]), isCut && note, gaps].filter(Boolean).join("; "), {
     xaxis: axisLayout(axis),
-    yaxis: { title: { text: title }, ...(isCut ? { range: [low - pad, high + pad] } : { autorange: true }) },
+    yaxis: { title: { text: title }, ...(isCut ? { range: [low - pad, high + pad] } : { autorange: true }), ...lineScale(quantity, values) },
     shapes: [cursor(along)],
   });
 }
@@ -243,6 +251,16 @@ function drawMap(id, quantity, view) {
   Object.assign(trace, { type: "heatmap", zmin: low, zmax: high, hoverongaps: false });
   trace.colorscale = COLOUR_SCALES[quantity.scale];
   trace.colorbar = { thickness: 16, title: { text: note, side: "right" } };
+  if (isLogarithmic(quantity, grid.flat())) {
+    // Plotly has no logarithmic colours, so it gets the logarithms, and the labels show the values.
+    const [zmin, zmax] = [Math.log10(low), Math.log10(high)];
+    const z = trace.z.map((row) => row.map((value) => (value === null ? null : Math.log10(value))));
+    const hovertemplate = trace.hovertemplate.replace("%{z", "%{customdata");
+    Object.assign(trace, { customdata: trace.z, z, zmin, zmax, hovertemplate });
+    const decades = Array.from({ length: Math.ceil(zmax) - Math.floor(zmin) + 1 }, (_, i) => 10 ** (Math.floor(zmin) + i));
+    const ticks = decades.flatMap((decade) => (zmax - zmin < 4 ? [decade, 3 * decade] : [decade]));
+    Object.assign(trace.colorbar, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => `${+tick.toPrecision(1)}`) });
+  }
   show(id, [trace], titled(quantity.label, quantity.unit), fixedAxes([across, up]), layout);
 }
 
@@ -308,7 +326,7 @@ function drawBand(id, quantity, normalized) {
   const unseen = traces.at(-1).y.every((value) => value === null) && "the data don't determine this component";
   show(id, traces, title, [fixedAxes([BAND]), unseen].filter(Boolean).join("; "), {
     xaxis: axisLayout(axis),
-    yaxis: { title: { text: title } },
+    yaxis: { title: { text: title }, ...lineScale(quantity, traces[0].y) },
     shapes: [...flaggedStretches(order, x), cursor(BAND)],
     showlegend: true,
     legend: { orientation: "h", y: -0.2 },

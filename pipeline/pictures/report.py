@@ -67,6 +67,7 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         tell(notes[0])
     if narrowed := [selection.describe(a) for a in opened.axes if selection.length(a) < opened.lengths[a]]:
         notes.append(f"This page shows a part of the store: {'; '.join(narrowed)}.")
+    notes += opened.catalog.report_notes(selection)
 
     summary, home = info(store), files(__package__)
     parts = {

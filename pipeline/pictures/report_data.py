@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.forward.observables import ROUNDING_NOISE, projection
+from ...solver.forward.observables import projection
 from ...solver.waves.media import wavenumber
 from ...solver.waves.polarization import BASES
 from ..kinds.quantity import Quantity
@@ -61,7 +61,8 @@ def _axes(selection: Selection) -> list[Data]:
 
 
 def _described(quantity: Quantity, group: str) -> Data:
-    return {key: getattr(quantity, key) for key in ("name", "label", "unit", "scale", "usual")} | {"group": group}
+    looks = {key: getattr(quantity, key) for key in ("name", "label", "unit", "scale", "usual")}
+    return looks | {"group": group, "logarithmic": quantity.is_logarithmic}
 
 
 def _stored_arrays(selection: Selection) -> list[Quantity]:
@@ -133,10 +134,10 @@ def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
     return shown, data, [f"samples (about {kept:,} of {samples:,} at each frequency)"] * (samples > kept)
 
 
-_PAGES: dict[str, Callable[[Selection], tuple[Selection, Data, list[str]]]] = {"extraction": fit_data}
+_PAGES: dict[str, Callable[[Selection], tuple[Selection, Data, list[str]]]] = {"grid": grid_data, "fit": fit_data}
 
 
 def page_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
     """The points that fit on a page, the page's data, and words for what was thinned besides the axes."""
-    shown, data, thinned = _PAGES.get(selection.store.attributes["kind"], grid_data)(selection)
-    return shown, data | {"noise": ROUNDING_NOISE}, thinned
+    shown, data, thinned = _PAGES[selection.store.catalog.report_page](selection)
+    return shown, data | {"noise": selection.store.rounding}, thinned

@@ -28,6 +28,12 @@ def engineering(values: NDArray[Any], unit: str) -> tuple[float, str]:
     return sizes[name], name
 
 
+def is_logarithmic(quantity: Quantity, values: NDArray[Any], given: tuple[float, float] | None) -> bool:
+    """Whether to use a logarithmic scale: the quantity suits one, and its range is positive and more than a decade."""
+    ends = np.array(given) if given else values[np.isfinite(values)]
+    return bool(quantity.is_logarithmic and ends.size and 0 < 10 * ends.min() < ends.max())
+
+
 def titled(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 

@@ -1,5 +1,6 @@
 """Reads an xarray Dataset as if it were a store, also after `.sel`, `.isel` or `.transpose`."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -17,11 +18,13 @@ _CHUNK_POINTS = 1 << 14
 class DatasetReader:
     """An `ArrayReader` over a Dataset from `sweep` or `open_store`. A lazy Dataset stays lazy.
 
-    An axis that was reduced to one value gets length 1 again, and the axes are put in a store's order.
+    An axis that was reduced to one value gets length 1 again, and the axes are put in a store's order. A polarization
+    or a component that was left out reads as NaN, and `kept` has the indices of the others.
     """
 
     def __init__(self, dataset: "xr.Dataset") -> None:
         self.source = str(dataset.encoding.get("source", ""))  # the store that it was opened from, if any
+        self.structure = dataset.encoding.get("structure")  # what a sweep in memory solved
         self.location = f"the Dataset of {self.source}" if self.source else "the Dataset"
         self.attributes: dict[str, Any] = {"complete": True, "warnings": [], **dataset.attrs}
         if "kind" not in self.attributes or not isinstance(self.attributes.get("media"), dict):
@@ -30,14 +33,12 @@ class DatasetReader:
         catalog = kind.quantities.CATALOG
         if kind.main_array not in dataset.data_vars:
             self._fail(f"has no variable {kind.main_array}; pass it with all its variables")
-        main = dataset[kind.main_array]
+        self.kept: dict[str, list[int]] = {}
         for axis, labels in catalog.inner_axes.items():
-            if axis not in main.dims or sorted(dataset[axis].values.tolist()) != sorted(labels):
-                self._fail(f"has only a part of {axis}; keep that axis whole, and pick by a quantity's name or `at`")
-            if dataset[axis].values.tolist() != list(labels):
-                dataset = dataset.sel({axis: list(labels)})
+            dataset = self._with_labels(dataset, axis, list(labels), catalog.inner_arrays)
         self._dataset = dataset
 
+        main = dataset[kind.main_array]
         fixed = [str(name) for name, values in dataset.coords.items() if not values.ndim]
         present = [*(str(dim) for dim in main.dims if dim not in catalog.inner_axes), *fixed]
         choices = [*((name,) for name in catalog.first_axes), *catalog.last_axes]
@@ -54,6 +55,28 @@ class DatasetReader:
             if not dataset[name].size:
                 self._fail(f"has no value of {name}; widen the selection")
         self._grid_dims = set(self._axes) - set(fixed)
+
+    def _with_labels(self, dataset: "xr.Dataset", axis: str, labels: list[str], arrays: Sequence[str]) -> "xr.Dataset":
+        """The Dataset with all the labels of an axis such as pol_in, in a store's order. `arrays` need that axis."""
+        import xarray as xr
+
+        held = np.ravel(dataset[axis].values).tolist() if axis in dataset.coords else []
+        is_own_axis = bool(held) and dataset[axis].dims in ((), (axis,))
+        if not is_own_axis or len(set(held)) < len(held) or not set(held) <= set(labels):
+            self._fail(f"has no axis {axis} with its labels; select along one axis at a time, without drop=True")
+        if held == labels:
+            return dataset
+        if len(held) == len(labels):
+            return dataset.sel({axis: labels})
+        self.kept[axis] = sorted(map(labels.index, held))
+        over = {name: array for name, array in dataset.data_vars.items() if axis in array.dims or name in arrays}
+        whole = {}
+        for name, array in over.items():
+            part = (array if axis in array.dims else array.expand_dims(axis)).variable
+            absent = xr.full_like(part.isel({axis: [0]}), np.nan)
+            pieces = [part.isel({axis: [held.index(label)]}) if label in held else absent for label in labels]
+            whole[name] = xr.Variable.concat(pieces, axis)
+        return dataset.drop_vars([*over, axis]).assign(whole).assign_coords({axis: labels})
 
     def __contains__(self, name: str) -> bool:
         return name in self._dataset.variables

@@ -44,15 +44,18 @@ def info(store: ResultsLike) -> Summary:
                 "damaged" if attributes["complete"] else f"unfinished, {progress(reader.folder, attributes)}"
             )
 
-    for dim in reader.dims(kind_named(attributes["kind"]).main_array):
+    kind, kept = kind_named(attributes["kind"]), {} if isinstance(reader, StoreReader) else reader.kept
+    for dim in reader.dims(kind.main_array):
         (length,) = reader.shape(dim)
         if reader.dtype(dim).kind != "U":
             first, last = (reader.read(dim, (slice(index, index + 1),)).item() for index in (0, length - 1))
             facts[dim] = format_span(first, last, length, reader.array_attributes(dim).get("units", ""))
         elif length <= _MOST_LABELS:
-            facts[dim] = ", ".join(reader.read(dim))
+            facts[dim] = ", ".join(reader.read(dim)[kept.get(dim, slice(None))])
     size = sum(math.prod(reader.shape(name)) * reader.dtype(name).itemsize for name in reader.variables)
-    facts["holds"] = f"{', '.join(reader.variables)} ({format_bytes(size)})"
+    listed = (name for name in reader.variables if not name.startswith(kind.quantities.CATALOG.internal))
+    names = dict.fromkeys("sample_*" if name.startswith("sample_") else name for name in listed)
+    facts["holds"] = f"{', '.join(names)} ({format_bytes(size)})"
     if isinstance(reader, StoreReader):  # a Dataset may be only a part of what the run summarized
         facts |= attributes.get("summary", {})
     warnings = [*trouble, *attributes["warnings"]]

@@ -1,6 +1,7 @@
 """`poles`: describes a fit's χ(f) by resonances, as a [sheet.chi] table that a job can use."""
 
 import math
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,10 +55,13 @@ def poles(store: ResultsLike, at: At | None = None, *, terms: int = 3) -> str:
     chi, std, good = block["chi"].reshape(-1, 36), block["chi_std"].reshape(-1, 36), block["converged"].ravel()
     if not good.any():
         raise InputError(f"{opened.location}: the fit converged at no frequency here; see `metasweep info`")
-    selection.warn([opened.quantity("chi")])
+    cautions = list(opened.catalog.cautions(selection, [opened.quantity("chi")]))
+    for caution in cautions:
+        tell(caution)
 
     band = f"{format_value(frequency[good].min(), 'Hz')} to {format_value(frequency[good].max(), 'Hz')}"
-    lines = [f"# Fitted from {band}. Each comment is the relative RMS misfit."]
+    lines = [f"# The dipolar χ, fitted from {band}. Each comment is the relative RMS misfit."]
+    lines += [f"# {line}" for caution in cautions for line in textwrap.wrap(f"Warning: {caution}.", 110)]
     if opened.media != Surroundings():
         lines.append("# This is the sheet alone. To get the fit's T and R, add the media and layers of the fit's job.")
     lines += ["[sheet.chi]"] if reciprocal else ["[sheet]", "reciprocal = false", "", "[sheet.chi]"]
@@ -87,7 +91,7 @@ def _component_line(name: str, frequency: Real, values: Complex, std: Real, term
 
     printed, error = _shortest(model, frequency, values, weights)
     if error > _POOR and has_errors and left < _noise_limit(count):
-        return f"{name} = {printed.toml}  # {error:.1e}, which the noise of the data explains"
+        return f"{name} = {printed.toml}  # {error:.1e}, which is within the uncertainty of χ"
     if error > _POOR:
         tell(f"{name} is matched to only {error:.0%}; allow more --terms, or narrow the band with --at")
     return f"{name} = {printed.toml}  # {error:.1e}"

@@ -16,6 +16,7 @@ from ..core.units import counted
 from ..execution.cluster import check_cluster_options, connect
 from ..execution.tasks import feed
 from ..execution.workers import CheckedWorkers, Needs
+from ..jobs.kind import kind_named
 from ..kinds.quantity import Quantity
 from .column_names import distinct_names
 from .query import ask, unit_attributes
@@ -35,6 +36,7 @@ class Ranked(NamedTuple):
     score: Real
     position: Indices
     unranked: int = 0
+    last: float = -math.inf  # the highest score that `best` has seen
 
     def best(self, count: int) -> "Ranked":
         """The best `count` scores. Of equal scores the earlier position wins, so the tasks' order has no effect."""
@@ -42,11 +44,12 @@ class Ranked(NamedTuple):
         score, position = self.score[known], self.position[known]
         near = score <= np.partition(score, count - 1)[count - 1] if len(score) > count else slice(None)
         order = np.lexsort((position[near], score[near]))[:count]
-        return Ranked(score[near][order], position[near][order], self.unranked + int((~known).sum()))
+        unranked = self.unranked + int((~known).sum())
+        return Ranked(score[near][order], position[near][order], unranked, float(score.max(initial=self.last)))
 
     def join(self, other: "Ranked") -> "Ranked":
         score, position = np.concatenate([self.score, other.score]), np.concatenate([self.position, other.position])
-        return Ranked(score, position, self.unranked + other.unranked)
+        return Ranked(score, position, self.unranked + other.unranked, max(self.last, other.last))
 
     def worse(self, other: "Ranked") -> "Ranked":
         """The worse of the two scores of each candidate. It is NaN if either is."""
@@ -169,7 +172,24 @@ def rank(
         for warning in opened.attributes["warnings"]:
             tell(warning)
     positions = dict(zip(dims, np.unravel_index(best.position, selection.shape(quantity)), strict=True))
+    first = selection.taken({axis: along[:1] for axis, along in positions.items()})
+    for doubt in opened.catalog.doubts(first) if quantity.name not in opened.scalar_variables else ():
+        tell(doubt)
+    candidates = math.prod(selection.length(axis) for axis in dims if axis not in over) - best.unranked
+    if candidates > 1 and _within_rounding(first, quantity, sign * best.score[0], sign * best.last):
+        tell(f"{quantity.name} is the same for all candidates to within rounding, so their order has no meaning")
     return Ranking(selection, quantity, over, positions, sign * best.score)
+
+
+def _within_rounding(point: Selection, quantity: Quantity, first: float, last: float) -> bool:
+    """Whether two values of a quantity differ by no more than its rounding noise at this point."""
+    if quantity.per_decade:
+        first, last = (10 ** (value / quantity.per_decade) for value in (first, last))
+    if first == last or not math.isfinite(last - first):
+        return first == last
+    stored = point.reader.dtype(kind_named(point.store.attributes["kind"]).main_array)
+    relative = max(point.store.rounding, 4 * float(np.finfo(stored).eps))
+    return bool(abs(last - first) <= np.max(quantity.noise(point.block())) + relative * abs(first))
 
 
 def search(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -123,12 +124,16 @@ class Selection:
         for region in regions_of(edges):
             block = self.part(region).block()
             for quantity, result in zip(quantities, results, strict=True):
-                values = quantity.compute(block)
-                for i, axis in enumerate(quantity.axes, len(region)):
-                    if self.length(axis) < values.shape[i]:
-                        values = values.take(np.asarray(self.picks[axis]), i)
-                result[tuple(region.values())] = values
+                result[tuple(region.values())] = self.computed(quantity, block)
         return results
+
+    def computed(self, quantity: Quantity, block: Block) -> NDArray[Any]:
+        """A quantity's values in a block, at the selected entries of its own axes."""
+        values = quantity.compute(block)
+        for i, axis in enumerate(quantity.axes, len(self.store.axes)):
+            if self.length(axis) < values.shape[i]:
+                values = values.take(np.asarray(self.picks[axis]), i)
+        return values
 
     def arrays(self, *names: str) -> list[NDArray[Any]]:
         """The values of stored arrays. Of an array with further axes, it takes the first entry at each point."""
@@ -147,7 +152,7 @@ class Selection:
                 values = values[(*[slice(None)] * i, within(pick))]
             return values
 
-        return Block(read, self._point, self.media)
+        return Block(read, self._point, self.media, self.store.rounding)
 
     def probe(self) -> Point:
         """The coordinates of the ends and the middle of each axis."""
@@ -188,7 +193,7 @@ def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> 
         raise TypeError(f'`at` is a dict of axes and values, such as {{"theta": 30}}; got {type(at).__name__}')
     extra = {axis: values for quantity in quantities for axis, values in quantity.axes.items()}
     picks: dict[str, Pick] = {axis: range(length) for axis, length in store.lengths.items()}
-    picks |= {axis: range(len(values)) for axis, values in extra.items()}
+    picks |= {axis: as_pick(store.kept.get(axis, range(len(values)))) for axis, values in extra.items()}
     free, by_wavelength, named = {axis: len(pick) > 1 for axis, pick in picks.items()}, store.by_wavelength, set()
     for name, written in (at or {}).items():
         axis = axis_named(store, name, list(picks), "--at")
@@ -200,7 +205,38 @@ def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> 
         lookup = AxisLookup(axis, extra[axis]) if axis in extra else AxisLookup.of(store, axis, inverse)
         picks[axis], is_single = pick_on(store, lookup, written)
         free[axis] = not is_single
-    return Selection(store, picks, extra, tuple(axis for axis in picks if free[axis]), by_wavelength)
+    selection = Selection(store, picks, extra, tuple(axis for axis in picks if free[axis]), by_wavelength)
+    if store.kept:
+        _require_labels(selection, quantities)
+    return selection
+
+
+def _require_labels(selection: Selection, quantities: Sequence[Quantity]) -> None:
+    """Raises InputError if a quantity needs a polarization or a component that a Dataset lacks.
+
+    It needs one if, at a few points, a value that is otherwise finite becomes NaN when that entry is NaN.
+    """
+    store = selection.store
+    few = selection.thinned({axis: 1 if axis == "direction" else 2 for axis in store.axes})
+    stored = few.block()
+
+    def made_up(name: str, lacking: float) -> NDArray[Any]:
+        values = np.random.default_rng(0).uniform(0.1, 0.5, stored[name].shape).astype(stored[name].dtype)
+        for i, axis in enumerate(store.reader.dims(name)):
+            if axis in store.kept:
+                np.moveaxis(values, i, 0)[np.setdiff1d(range(values.shape[i]), store.kept[axis])] = lacking
+        return values
+
+    blocks = [Block(partial(made_up, lacking=value), few._point, store.media, 0) for value in (0.3, np.nan)]
+    needy = [] if quantities else ["this function"]
+    for quantity in quantities:
+        whole, part = (np.isnan(few.computed(quantity, block)) for block in blocks)
+        needy += [quantity.name] * bool((part & ~whole).any())
+    if needy:
+        raise InputError(
+            f"{store.location} has only a part of {' and '.join(store.kept)}, and {needy[0]} needs more of it; keep "
+            "that axis whole, and pick by a quantity's name or `at`"
+        )
 
 
 def pick_on(store: Store, lookup: AxisLookup, written: Any) -> tuple[Pick, bool]:

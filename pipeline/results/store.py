@@ -58,6 +58,8 @@ class Store:
         axes: The axes that every quantity has: all but the polarizations of a sweep or the components of a fit.
         lengths: The length of each of these axes.
         chunks: The length of a chunk along each of them.
+        rounding: The rounding noise in a stored amplitude.
+        kept: For each axis such as pol_in of which a Dataset has only a part, the indices of that part.
     """
 
     def __init__(self, store: ResultsLike) -> None:
@@ -73,6 +75,8 @@ class Store:
         self.axes = tuple(dim for dim in reader.dims(main) if dim not in self.catalog.inner_axes)
         self.lengths: dict[str, int] = dict(zip(self.axes, reader.shape(main), strict=False))
         self.chunks: dict[str, int] = dict(zip(self.axes, reader.chunks(main), strict=False))
+        self.rounding = self.catalog.rounding(reader)
+        self.kept = reader.kept if isinstance(reader, DatasetReader) else {}
         self._coordinates: dict[str, NDArray[Any]] = {}
         # A finished store's files are not listed, which would take longer than a query. Each read is checked instead.
         if not self.attributes["complete"]:
@@ -96,13 +100,14 @@ class Store:
 
     @property
     def variables(self) -> list[str]:
-        """The stored arrays whose first axes are the store's."""
-        return [name for name in self.reader.variables if self.reader.dims(name)[: len(self.axes)] == self.axes]
+        """The stored arrays whose first axes are the store's, without those that only the solver can use."""
+        listed = (name for name in self.reader.variables if not name.startswith(self.catalog.internal))
+        return [name for name in listed if self.reader.dims(name)[: len(self.axes)] == self.axes]
 
     @property
     def scalar_variables(self) -> list[str]:
         """The stored arrays that have one value at each point."""
-        return [name for name in self.reader.variables if self.reader.dims(name) == self.axes]
+        return [name for name in self.variables if self.reader.dims(name) == self.axes]
 
     def unit(self, name: str) -> str:
         return str(self.reader.array_attributes(name).get("units", "")) if name in self.reader else ""
@@ -128,7 +133,8 @@ class Store:
             for dim, length in zip(reader.dims(name)[count:], reader.shape(name)[count:], strict=True)
         }
         label, dtype = name.replace("_", " "), reader.dtype(name).name
-        return Quantity(name, label, lambda block: block[name], dtype, self.unit(name), axes=axes, parts=("re", "im"))
+        plain = Quantity(name, label, lambda block: block[name], dtype, self.unit(name), axes=axes, parts=("re", "im"))
+        return self.catalog.described(plain, reader)
 
     def find(self, name: str) -> Quantity | None:
         """The quantity of this name, in any letter case and with the parts that have a default left out."""

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver.forward.observables import ROUNDING_NOISE, phase
+from ...solver.forward.observables import phase
 from ...solver.waves.media import C0
 from ..kinds.quantity import Quantity
 from .column_names import distinct_names
@@ -60,7 +60,8 @@ def _batches(selection: Selection, quantities: Sequence[Quantity]) -> Iterator[t
         part = selection.part(region)
         dims = {axis: part.length(axis) for axis in part.picks}
         read = zip(quantities, part.read(*quantities), strict=True)
-        yield part, [column for q, values in read for column in _parts(_spread(values, part.dims(q), dims))]
+        shown = [(q, np.take(q.codes, values) if q.codes else values) for q, values in read]
+        yield part, [column for q, values in shown for column in _parts(_spread(values, part.dims(q), dims))]
 
 
 def _axis_column(part: Selection, axis: str, values: NDArray[Any]) -> NDArray[Any]:
@@ -120,8 +121,12 @@ def _print_aligned(
     results = dict(zip(["re", "im"] if quantity.is_complex else ["value"], columns[len(table) :], strict=True))
     if quantity.is_complex:
         number = results["re"] + 1j * results["im"]
-        results |= {"abs": np.abs(number), "phase (deg)": phase(number, ROUNDING_NOISE if not quantity.unit else 0)}
-    table += [[name, *(f"{value:.6g}" for value in values.tolist())] for name, values in results.items()]
+        results |= {
+            "abs": np.abs(number),
+            "phase (deg)": phase(number, selection.store.rounding if not quantity.unit else 0),
+        }
+    for name, values in results.items():
+        table.append([name, *(value if isinstance(value, str) else f"{value:.6g}" for value in values.tolist())])
     title = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
     print("; ".join(filter(None, [title, selection.fixed(but=selection.free)])), file=file)
     widths = [max(map(len, column)) for column in table]

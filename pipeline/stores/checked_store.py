@@ -4,13 +4,16 @@ zarr itself reads a missing chunk as the fill value, which would pass for a pole
 """
 
 import asyncio
+import atexit
 import math
 from collections.abc import AsyncIterator, Iterable
-from functools import cached_property
+from concurrent.futures import wait
+from functools import cache, cached_property
 
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
+from ..core.errors import RunError
 from .chunks import is_whole
 from .folder import Folder
 from .integrity import Metadata, arrays_of, content_fault, damage_error, file_fault, file_shape, is_coordinate, tally
@@ -35,7 +38,11 @@ class CheckedStore(Store):
         return self._folder.location
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
-        content = await asyncio.to_thread(self._read_checked, key, byte_range)
+        try:
+            content = await asyncio.to_thread(self._read_checked, key, byte_range)
+        except RunError:
+            _cancel_reads_at_exit(asyncio.get_running_loop())
+            raise
         return None if content is None else prototype.buffer.from_bytes(content)
 
     async def get_partial_values(
@@ -114,6 +121,22 @@ class CheckedStore(Store):
             return frozenset(key for record in records if record for key in record["files"])
         # The store was copied without its records. If it has all its files, those that are missing never existed.
         return frozenset() if tally(self._folder, self._root) == attributes.get("files") else None
+
+
+@cache
+def _cancel_reads_at_exit(loop: asyncio.AbstractEventLoop) -> None:
+    """When one chunk fails, zarr leaves the reads of the others running. At exit, asyncio would list each of them."""
+
+    async def cancel() -> None:
+        while others := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in others:
+                task.cancel()
+            await asyncio.gather(*others, return_exceptions=True)
+
+    @atexit.register  # it runs before zarr's own handler, which closes the loop
+    def finish() -> None:
+        if loop.is_running():
+            wait([asyncio.run_coroutine_threadsafe(cancel(), loop)], timeout=2)
 
 
 def _file_count(array: Metadata) -> int:

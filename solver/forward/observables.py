@@ -48,6 +48,7 @@ class Outgoing:
     jones: NDArray[np.complexfloating[Any, Any]]
     light: Incidence
     reflected: bool
+    rounding: float = ROUNDING_NOISE  # the noise that the solver leaves in an entry of size 1 or less
 
     @property
     def toward(self) -> int:
@@ -58,8 +59,8 @@ class Outgoing:
     def noise_floor(self) -> Real:
         """The rounding noise that the solver leaves in each entry. It grows with the largest entry above 1."""
         size = np.abs(self._jones)
-        largest = np.maximum(np.maximum(size[..., 0, 0], size[..., 0, 1]), np.maximum(size[..., 1, 0], size[..., 1, 1]))
-        return np.asarray(ROUNDING_NOISE * np.maximum(largest, 1))
+        largest = np.fmax(np.fmax(size[..., 0, 0], size[..., 0, 1]), np.fmax(size[..., 1, 0], size[..., 1, 1]))
+        return np.asarray(self.rounding * np.maximum(largest, 1))
 
     def noise(self, pol_out: str, pol_in: str) -> Real:
         """The rounding noise of a coefficient: from the solver, and from storing its terms in single precision."""

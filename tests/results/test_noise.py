@@ -80,3 +80,20 @@ def test_a_weak_wave_keeps_its_phase_and_ratios(dtype, k0_chi):
     close(query(result, "R_TM_TM_phase", {"phi": 0}), -90, 1e-2)
     close(query(result, "pcr_R_TM", {"phi": 45}), 0.5, 1e-4)
     close(query(result, "axial_ratio_R_TM", {"phi": 45}), 2, 1e-4)
+
+
+@pytest.mark.parametrize("name", ["absorptance", "absorptance_TE_db", "cd", "mueller_T_14", "T_TE_TM", "pcr_R_TE"])
+def test_a_search_says_when_it_ranks_only_rounding_noise(dtype, name):
+    """An isotropic and lossless sheet has none of these."""
+    result = swept(dtype, {"ee_xx": "5 mm", "ee_yy": "5 mm"}, sweep={"theta": [0, 30]})
+    with pytest.warns(UserWarning) as caught:
+        search(result, name, highest=3)
+    assert any("their order has no meaning" in str(each.message) for each in caught)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["reflectance", "reflectance_db", "R_TM_TM"])
+def test_a_search_ranks_weak_waves(dtype, name):
+    """The reflectance is about 1e-20, and grows with the frequency."""
+    best = search(swept(dtype, {"ee_xx": 1e-10 / K0}, sweep={"phi": 0}), name, highest=1)
+    assert best.frequency.item() == 12e9

@@ -1,5 +1,7 @@
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -61,3 +63,12 @@ def test_a_lazy_dataset_reads_no_lost_chunk(tmp_path, options, records):
     assert dataset["converged"].values.all()
     with pytest.raises(RunError, match="spatial_order/c/0 is missing"):
         dataset["spatial_order"].load()
+
+
+def test_a_failed_read_leaves_nothing_to_print_at_exit(tmp_path):
+    store = shutil.copytree(KEPT / "library.zarr", tmp_path / "fit.zarr")
+    min(path for path in (store / "solutions/c").rglob("*") if path.is_file()).unlink()
+    read = f"StoreReader({str(store)!r}).read('solutions')"
+    code = f"from {StoreReader.__module__} import StoreReader\ntry: {read}\nexcept Exception as error: print(error)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "is missing" in done.stdout and not done.stderr

@@ -85,6 +85,7 @@ def test_polarizations_are_found_by_their_labels(dataset):
     [
         (lambda x: x.sel(pol_in="TM"), "only a part of pol_in"),
         (lambda x: x.sel(pol_out=["TM"]), "only a part of pol_out"),
+        (lambda x: x.sel(pol_in="TM", drop=True), "no axis pol_in"),
         (lambda x: x.sel(theta=20, drop=True), "no axis theta"),
         (lambda x: x.sel(back_eps=4, drop=True), "no axis back_eps"),
         (lambda x: x.isel(theta=xr.DataArray([0, 1]), phi=xr.DataArray([1, 0])), "one axis at a time"),
@@ -96,6 +97,31 @@ def test_polarizations_are_found_by_their_labels(dataset):
 def test_a_dataset_that_has_lost_what_is_needed_is_refused(dataset, change, words):
     with pytest.raises(InputError, match=words):
         query(change(dataset), "absorptance")
+
+
+@pytest.mark.parametrize(
+    ("part", "answered", "refused"),
+    [
+        ({"pol_in": "TM"}, ["absorptance_TM", "axial_ratio", "R_LCP_TM_phase"], ["T_TE_TE", "T_TM_RCP", "psi"]),
+        ({"pol_out": ["TE"], "pol_in": "TE"}, ["R_TE_TE_db", "T_TE_TE_power"], ["reflectance_TE", "mueller_T_11"]),
+    ],
+)
+def test_a_part_of_the_polarizations_gives_what_it_determines(summary, dataset, part, answered, refused):
+    for source in (dataset.sel(part), open_store(summary).sel(part)):
+        for name in answered:
+            xr.testing.assert_allclose(query(source, name), query(dataset, name))
+        close(query(source, "T").squeeze(), dataset["T"].sel(part).squeeze())
+        for name in refused:
+            with pytest.raises(InputError, match="only a part of pol_"):
+                query(source, name)
+
+
+def test_one_component_of_a_fit(resonant):
+    part = open_store(resonant[0]).sel(component="ee_xx")
+    close(query(part, "ee_xx"), resonant[2], 1e-9)
+    for ask in (lambda: query(part, "ee_yy"), lambda: poles(part)):
+        with pytest.raises(InputError, match="only a part of component"):
+            ask()
 
 
 @pytest.mark.parametrize("wrong", [None, 3, ["a.zarr"], {"sweep": {}}, np.zeros(3), xr.DataArray([1.0]), b"a.zarr"])
@@ -135,6 +161,29 @@ def test_a_fit_in_memory_answers_as_its_store_does(resonant, no_cluster):
         assert poles(other, terms=1) == poles(store, terms=1)
     assert len(plot(held).axes) == 3
     assert len(plot(open_store(store).isel(frequency=2), "T_TM_TM").axes) == 2
+
+
+def test_a_prediction_in_memory_is_exported_with_light_from_both_sides(tmp_path):
+    job = {"media": {"back": {"eps": 2.25}}, "sheet": {"chi": {"ee_xx": "4-1j mm", "ee_zz": "1 mm"}}}
+    grid = {"frequency": [8e9, 9e9], "theta": [0, 40], "phi": [0, 90]}
+    cell = fit(sweep(job | {"sweep": grid}), components=["ee_xx", "ee_zz"], media=job["media"])
+    wanted = grid | {"theta": 25, "phi": 30}
+    expected = skrf.Network(*export(sweep(job | {"sweep": wanted}), tmp_path / "true.s4p")).s
+    stored = run({"sweep": wanted, "sheet": cell, "output": {"store": str(tmp_path / "cell.zarr")}})
+    for source in (cell.predict(**wanted).isel(theta=0), sweep({"sweep": wanted, "sheet": cell}), stored):
+        close(skrf.Network(*export(source, tmp_path / "cell.s4p")).s, expected, 1e-9)
+
+
+def test_more_axes_than_a_format_allows(tmp_path):
+    layers = [{"thickness": ["1 mm"], "eps": [2 + i]} for i in range(16)]
+    result = sweep({"sweep": {"frequency": [8e9, 9e9], "theta": [0, 20, 40]}, "layers": layers})
+    expected = result["T"].squeeze()
+    with xr.open_dataset(*export(result, tmp_path / "a.nc")) as netcdf:
+        close(netcdf.T_re + 1j * netcdf.T_im, expected, 0)
+        assert all(netcdf.coords[name].item() == expected[name].item() for name in result["T"].dims[:-5])
+    matlab = loadmat(*export(result, tmp_path / "a.mat"), simplify_cells=True)
+    close(matlab["T"], expected, 0)
+    assert tuple(matlab["metasweep"]["dims"]["T"]) == expected.dims
 
 
 def test_a_fit_and_its_prediction_need_no_files(no_cluster):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -17,13 +18,28 @@ from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
 from ..quantity import Block, Catalog, Quantity, SelectedPoints
 
+_MISFITS = {
+    "residual": "residual",
+    "held_out_error": "held-out error",
+    "dipolar_residual": "residual of the dipolar χ",
+    "dipolar_held_out_error": "held-out error of the dipolar χ",
+}
+
 
 class FitCatalog(Catalog):
     noun = "fit"
+    report_page = "fit"
+    internal = ("rational_",)
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {"component": COMPONENTS}
+    inner_arrays = ("chi", "chi_std", "chi_completed", "solutions")
 
     def spell(self, name: str, media: Surroundings) -> str:
         return re.sub(r"^chi_(?=[em]{2}_)", "", super().spell(name, media))
+
+    def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
+        if stored.name == "model":
+            return replace(stored, codes=tuple(reader.array_attributes("model").get("codes", ())))
+        return replace(stored, label=_MISFITS[stored.name], is_logarithmic=True) if stored.name in _MISFITS else stored
 
     def advice(self, word: str, owner: Catalog | None) -> str | None:
         if owner or re.match(r"s_?[1-4]{2}", word):
@@ -47,6 +63,10 @@ class FitCatalog(Catalog):
 
     def tabulated(self, reader: ArrayReader) -> list[str]:
         return [name + ending for name in reader.attributes["unknowns"] for ending in ("", "_std")]
+
+    def report_notes(self, points: SelectedPoints) -> list[str]:
+        note = "The components are those of the dipolar fit. The samples are drawn against the model that was scored."
+        return [note] if any(_not_the_model(points)) else []
 
     def flagged(self, points: SelectedPoints) -> dict[str, Flags]:
         """A frequency or a cell that has no samples is marked as that, and not by its flags."""

@@ -57,7 +57,9 @@ def sweep_in_memory(file: JobFile) -> xr.Dataset:
         "summary": sweep.facts(),
         "warnings": [*sweep.warnings, *sweep.warnings_of(tally)],
     }
-    return _dataset(variables, (*model.axes, *POLARIZATION_AXES), attributes)
+    dataset = _dataset(variables, (*model.axes, *POLARIZATION_AXES), attributes)
+    dataset.encoding["structure"] = model  # a Touchstone export solves it for light from the other side
+    return dataset
 
 
 def _allocate(sweep: Sweep) -> list[NDArray[Any]]:

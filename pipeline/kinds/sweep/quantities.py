@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any, ClassVar
@@ -19,6 +20,8 @@ from ..quantity import Block, Catalog, Quantity, SelectedPoints, in_decibels
 _LINEAR = BASES["linear"]
 _POWERS = {"T": "transmittance", "R": "reflectance", "A": "absorptance"}
 _WAVES = {"T": "transmitted", "R": "reflected"}
+_LARGE_ERROR = 0.05  # a prediction_error that is worth a warning
+_RATIONAL_NOISE = 1e-9  # where a term should vanish, the rational model's own solve leaves up to about 1e-10
 _SPELLINGS = {
     r"^cd(?=_|$)": "circular_dichroism",
     r"^ar(?=_|$)": "axial_ratio",
@@ -32,6 +35,7 @@ class SweepCatalog(Catalog):
     first_axes = ("direction",)
     last_axes = (("frequency",), ("phi",), ("theta", "kt"))
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {"pol_out": _LINEAR, "pol_in": _LINEAR}
+    inner_arrays = ("T", "R")
     has_s_matrix = True
     search_repeats_warnings = True  # a search tends to find the points with gain, or outside a fit's range
 
@@ -44,11 +48,28 @@ class SweepCatalog(Catalog):
         word = re.sub(r"^(circular_dichroism|axial_ratio|pcr|psi|delta|mueller)(?!_[tra](_|$))", rf"\1_{side}", word)
         return re.sub(r"^((axial_ratio|pcr)_[tr])(?=(_db)?$)", r"\1_tm", word)
 
+    def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
+        if stored.name != "prediction_error":
+            return stored
+        return replace(stored, label="bound on the RMS error of T and R", is_logarithmic=True, group="Accuracy")
+
+    def rounding(self, reader: ArrayReader) -> float:
+        return _RATIONAL_NOISE if "prediction_error" in reader else super().rounding(reader)
+
     def advice(self, word: str, owner: Catalog | None) -> str | None:
         if match := re.fullmatch(r"(?:(db|mag|abs)\(?_?)?s_?\(?([1-4])[_,]?([1-4])\)*(_[a-z]+)?", word):
             ending = {"db": "_db", "mag": "_abs", "abs": "_abs"}.get(match[1] or "", match[4] or "")
             return _advice_on_ports(int(match[2]), int(match[3]), ending if f"t{ending}" in self.derived else "")
+        if word == "prediction_error":
+            return 'only a sweep of a fit with model = "rational" or "auto" has it'
         return super().advice(word, owner)
+
+    def doubts(self, best: SelectedPoints) -> Iterator[str]:
+        if "prediction_error" in best.reader and (error := best.arrays("prediction_error")[0].item()) > _LARGE_ERROR:
+            yield (
+                f"prediction_error is {error:.2g} at the best point, so the fit says little about T and R there; "
+                "add samples near that point, or leave it out with --at"
+            )
 
     def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
         if not any(quantity.is_power for quantity in quantities):
@@ -103,7 +124,7 @@ CATALOG = SweepCatalog()
 
 def _wave(block: Block, side: str) -> Outgoing:
     """The transmitted ("T") or the reflected ("R") wave."""
-    return Outgoing(block[side], block.light, reflected=side == "R")
+    return Outgoing(block[side], block.light, reflected=side == "R", rounding=block.rounding)
 
 
 def _of_wave(side: str, method: str, *arguments: str) -> Callable[[Block], NDArray[Any]]:
@@ -115,6 +136,16 @@ def _power(side: str, pol_in: str | None, block: Block) -> Real:
     if side == "A":
         return np.asarray(1 - _power("T", pol_in, block) - _power("R", pol_in, block))
     return _wave(block, side).power(None, pol_in)
+
+
+def _power_noise(side: str, block: Block) -> Real:
+    """The rounding noise of a power that should be zero. An absorptance is a difference, so it has much more."""
+    return _difference_noise(block) if side == "A" else _wave(block, side).noise_floor ** 2
+
+
+def _difference_noise(block: Block) -> Real:
+    """The rounding noise of a difference between two powers, such as 1 − T − R."""
+    return np.asarray(_wave(block, "R").noise_floor + 4 * np.finfo(block["R"].dtype).eps)
 
 
 @CATALOG.family(
@@ -129,7 +160,8 @@ def _coefficients() -> Iterator[Quantity]:
         name, label = f"{side}_{pol_out}_{pol_in}", f"{side}[{pol_out},{pol_in}]"
         value, noise, power = (_of_wave(side, method, pol_out, pol_in) for method in ("coefficient", "noise", "power"))
         yield Quantity(name, label, value, "complex128", usual=(0, 1), noise=noise, group=f"{side} coefficients")
-        yield Quantity(f"{name}_power", f"power of {label}", power, usual=(0, 1), is_power=True)
+        noise = partial(_power_noise, side)
+        yield Quantity(f"{name}_power", f"power of {label}", power, usual=(0, 1), is_power=True, noise=noise)
 
 
 @CATALOG.family({"T, R": "the whole matrix, over pol_out and pol_in"})
@@ -149,7 +181,8 @@ def _matrices() -> Iterator[Quantity]:
 def _powers() -> Iterator[Quantity]:
     for (side, word), pol in product(_POWERS.items(), (None, *POLARIZATIONS)):
         name, label = (f"{word}_{pol}", f"{word}, {pol} in") if pol else (word, f"{word}, unpolarized")
-        power = Quantity(name, label, partial(_power, side, pol), usual=(0, 1), is_power=True, group="Power")
+        compute, noise = partial(_power, side, pol), partial(_power_noise, side)
+        power = Quantity(name, label, compute, usual=(0, 1), is_power=True, group="Power", noise=noise)
         yield from (power, in_decibels(power, 10, (-60, 0)))
 
 
@@ -158,9 +191,10 @@ def _circular_dichroism() -> Iterator[Quantity]:
     def difference(side: str, block: Block) -> Real:
         return np.asarray(_power(side, "RCP", block) - _power(side, "LCP", block))
 
+    signed = partial(Quantity, scale="diverging", usual=(-1, 1), is_power=True, noise=_difference_noise)
     for side, word in _POWERS.items():
         name, label, compute = f"circular_dichroism_{side}", f"RCP − LCP {word}", partial(difference, side)
-        yield Quantity(name, label, compute, scale="diverging", usual=(-1, 1), is_power=True, group="Polarization")
+        yield signed(name, label, compute, group="Polarization")
 
 
 @CATALOG.family({"axial_ratio_T_TM": "of the T or R wave from this incident polarization; add _db"})
@@ -175,7 +209,8 @@ def _axial_ratio() -> Iterator[Quantity]:
 def _conversion_ratio() -> Iterator[Quantity]:
     for (side, wave), pol in product(_WAVES.items(), POLARIZATIONS):
         label, group = f"{wave} conversion ratio, {pol} in", "Polarization" if pol in _LINEAR else ""
-        yield Quantity(f"pcr_{side}_{pol}", label, _of_wave(side, "conversion_ratio", pol), usual=(0, 1), group=group)
+        compute, noise = _of_wave(side, "conversion_ratio", pol), partial(_power_noise, side)
+        yield Quantity(f"pcr_{side}_{pol}", label, compute, usual=(0, 1), group=group, noise=noise)
 
 
 @CATALOG.family({"psi_R, delta_R": "ellipsometric angles of the R or T wave"})
@@ -191,7 +226,7 @@ def _mueller() -> Iterator[Quantity]:
     def entry(side: str, row: int, column: int, block: Block) -> Real:
         return _wave(block, side).mueller()[..., row - 1, column - 1]
 
-    mueller = partial(Quantity, scale="diverging", usual=(-1, 1), is_power=True)
+    mueller = partial(Quantity, scale="diverging", usual=(-1, 1), is_power=True, noise=_difference_noise)
     axes = dict.fromkeys(("row", "column"), np.arange(1, 5))
     for side, wave in _WAVES.items():
         yield mueller(f"mueller_{side}", f"{wave} Mueller matrix", _of_wave(side, "mueller"), axes=axes)

@@ -5,14 +5,17 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kinds.quantity import Quantity
 from ..selection import At, Selection, select
 from ..store import Store
 
 _KEPT = ("kind", "metasweep_version", "job", "conventions", "media", "unknowns", "summary", "warnings", "complete")
+_MOST_AXES = 32  # of an array in HDF5, and in SciPy's reader of MATLAB files
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,15 @@ def description(store: Store, quantity: Quantity) -> dict[str, str]:
     said = store.reader.array_attributes(quantity.name) if quantity.name in store.variables else {}
     kept = {key: v if isinstance(v, str) else " ".join(v) for key, v in said.items() if key in ("long_name", "codes")}
     return {"long_name": quantity.label} | kept
+
+
+def scalar_axes(selection: Selection) -> list[str]:
+    """The axes that the arrays in a file go without: none, or all that have one value if there are too many."""
+    return [axis for axis in selection.picks if selection.length(axis) == 1 and len(selection.picks) > _MOST_AXES]
+
+
+def without_axes(values: NDArray[Any], dims: Sequence[str], scalars: Sequence[str]) -> NDArray[Any]:
+    return values.squeeze(tuple(i for i, axis in enumerate(dims) if axis in scalars))
 
 
 def size_in_bytes(selection: Selection, quantities: Sequence[Quantity]) -> int:

@@ -1,4 +1,4 @@
-"""MATLAB files of version 5. They keep every axis, at length 1 where it is fixed."""
+"""MATLAB files of version 5. They keep every axis, at length 1 where it is fixed, unless that makes too many."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from ...core.errors import InputError
 from ...core.units import format_bytes
 from ..column_names import distinct_names
 from ..output import replacing, require_room
-from .formats import ExportRequest, description, size_in_bytes, text_attributes
+from .formats import ExportRequest, description, scalar_axes, size_in_bytes, text_attributes, without_axes
 
 _MOST_BYTES = 2**31 - 2**20  # the format's limit for one variable; all variables are held in memory too
 _STRUCT = "metasweep"
@@ -32,9 +32,12 @@ def write_matlab(request: ExportRequest) -> list[Path]:
     require_room(path, size)
     axes = distinct_names(selection.picks, [_STRUCT, *_KEYWORDS, *(q.name for q in quantities)], ascii_only=True)
     arrays = {name: selection.values(axis) for axis, name in axes.items()}
-    arrays |= {q.name: values for q, values in zip(quantities, selection.read(*quantities), strict=True)}
+    scalars = scalar_axes(selection)
+    for q, values in zip(quantities, selection.read(*quantities), strict=True):
+        arrays[q.name] = without_axes(values, selection.dims(q), scalars)
+    dims = {q.name: [axes[axis] for axis in selection.dims(q) if axis not in scalars] for q in quantities}
     about = {
-        "dims": {q.name: np.array([axes[axis] for axis in selection.dims(q)], object) for q in quantities},
+        "dims": {name: np.array(listed, object) for name, listed in dims.items()},
         "axes": {name: axis for axis, name in axes.items()},
         "units": {name: store.unit(axis) for axis, name in axes.items()} | {q.name: q.unit for q in quantities},
         "meanings": {q.name: description(store, q) for q in quantities},

@@ -1,4 +1,4 @@
-"""NetCDF-4 files. They keep every axis, at length 1 where it is fixed."""
+"""NetCDF-4 files. They keep every axis, at length 1 where it is fixed, unless that makes too many."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,16 @@ import numpy as np
 
 from ..column_names import distinct_names
 from ..output import replacing, require_room
-from .formats import ExportRequest, description, part_names, size_in_bytes, text_attributes, without_repeated_parts
+from .formats import (
+    ExportRequest,
+    description,
+    part_names,
+    scalar_axes,
+    size_in_bytes,
+    text_attributes,
+    without_axes,
+    without_repeated_parts,
+)
 
 _POINTS_AT_ONCE = 1 << 18
 
@@ -27,14 +36,16 @@ def write_netcdf(request: ExportRequest) -> list[Path]:
     arrays = [name for quantity in quantities for name in part_names(quantity)]
     names = distinct_names(pairs, arrays)
     dims = distinct_names(selection.picks, [*arrays, *names.values()])
+    scalars = scalar_axes(selection)
+    attached = " ".join([*names.values(), *(dims[axis] for axis in scalars if axis in coordinates[axis])])
 
     with replacing(request.path) as partial, h5netcdf.File(partial, "w") as file:
         file.attrs.update(text_attributes(store))
-        file.dimensions = {dims[axis]: selection.length(axis) for axis in selection.picks}
+        file.dimensions = {dims[axis]: selection.length(axis) for axis in selection.picks if axis not in scalars}
 
         def create(name: str, axes: Sequence[str], dtype: np.dtype[Any], unit: str, **attributes: str) -> Any:
             kind = {"U": h5py.string_dtype(), "b": np.int8}.get(dtype.kind, dtype)
-            variable = file.create_variable(name, tuple(dims[axis] for axis in axes), kind)
+            variable = file.create_variable(name, tuple(dims[axis] for axis in axes if axis not in scalars), kind)
             variable.attrs.update({key: text for key, text in {"units": unit, **attributes}.items() if text})
             return variable
 
@@ -42,17 +53,16 @@ def write_netcdf(request: ExportRequest) -> list[Path]:
             for part, values in parts.items():
                 name = dims[axis] if part == axis else names[part]
                 variable = create(name, [axis], values.dtype, store.unit(axis), long_name=part if name != part else "")
-                variable[:] = values.astype(object) if values.dtype.kind == "U" else values
+                variable[...] = (values.astype(object) if values.dtype.kind == "U" else values).reshape(variable.shape)
 
         targets = []
         for q in quantities:
-            about, dtype = (
-                description(store, q) | {"coordinates": " ".join(names.values())},
-                np.empty(0, q.dtype).real.dtype,
-            )
+            about, dtype = description(store, q) | {"coordinates": attached}, np.empty(0, q.dtype).real.dtype
             targets.append([create(name, selection.dims(q), dtype, q.unit, **about) for name in part_names(q)])
         for region in selection.regions(_POINTS_AT_ONCE):
-            for target, values in zip(targets, selection.part(region).read(*quantities), strict=True):
+            box = tuple(part for axis, part in region.items() if axis not in scalars)
+            for q, target, values in zip(quantities, targets, selection.part(region).read(*quantities), strict=True):
+                kept = without_axes(values, selection.dims(q), scalars)
                 for variable, real in zip(target, (np.real, np.imag), strict=False):
-                    variable[tuple(region.values())] = real(values).astype(variable.dtype)
+                    variable[box] = real(kept).astype(variable.dtype)
     return [request.path]

@@ -11,18 +11,19 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ....solver.arrays import Complex, Real
 from ....solver.waves.incidence import DIRECTIONS, Incidence
 from ....solver.waves.media import power_fraction, refractive_index
-from ...core.axes import Axis
+from ...core.axes import Axis, labels
 from ...core.errors import InputError
 from ...core.registry import reserved_names
 from ...core.units import counted, format_value
 from ..column_names import distinct_names, renamings
+from ..dataset import DatasetReader
 from ..output import replacing
 from ..selection import Selection, select
 from ..store import Store, tell
@@ -41,6 +42,7 @@ class _StoredSweep:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self.warnings: dict[str, list[str]] = {}  # for each direction that was solved
 
     @cached_property
     def _model(self) -> "Structure":
@@ -48,11 +50,13 @@ class _StoredSweep:
         from ...kinds.sweep.job import SweepJob
 
         store = self._store
+        if isinstance(store.reader, DatasetReader) and store.reader.structure:
+            return cast("Structure", store.reader.structure)
         if {"job", "job_path", "fingerprint"} <= store.attributes.keys():
             with suppress(InputError):
                 if isinstance(job := stored_job(store.path, store.attributes), SweepJob):
                     return job.model
-        raise self.error("a file or a fit that its job reads has moved or changed, or was only in memory")
+        raise self.error("a file or a fit that its job reads has moved or changed")
 
     def error(self, reason: str) -> InputError:
         return InputError(
@@ -75,7 +79,20 @@ class _StoredSweep:
             shape = (*(axis.length for axis in axes), 2, 2)
             out = T[step].reshape(shape), R[step].reshape(shape)
             replace(self._model, axes=axes).solve(tuple(slice(0, axis.length) for axis in axes), out)
+        if direction not in self.warnings:
+            self.warnings[direction] = self._new_limits(direction)
         return T, R
+
+    def _new_limits(self, direction: str) -> list[str]:
+        """The warnings about a fit that the sweep would have given with this direction too."""
+        from ...kinds.sweep.fit_limits import limit_warnings
+
+        own, *between, _ = self._model.axes
+        old, new = (
+            limit_warnings(replace(self._model, axes=(directions, *between, Axis("kt", "", (0.0,), 1))))
+            for directions in (own, labels("direction", [direction]))
+        )
+        return [warning for warning in new if warning not in old]
 
 
 def write_touchstone(request: ExportRequest) -> list[Path]:
@@ -83,7 +100,7 @@ def write_touchstone(request: ExportRequest) -> list[Path]:
     store, path = request.store, request.path
     selection = select(store, request.at, [store.stored("T")])
     if selection.length("pol_out") + selection.length("pol_in") < 4:
-        raise InputError(f"{path}: a Touchstone file holds both polarizations; fix neither pol_out nor pol_in")
+        raise InputError(f"{path}: a Touchstone file holds both polarizations; select along neither pol_out nor pol_in")
     selection = selection.taken({"direction": [int(np.argmax(selection.values("direction") == "forward"))]})
     axes = [axis for axis in reversed(store.axes[1:]) if axis != "frequency"]
     varied = [axis for axis in axes if selection.length(axis) > 1]
@@ -104,17 +121,17 @@ def write_touchstone(request: ExportRequest) -> list[Path]:
             point = selection.taken({axis: [i] for axis, i in zip(varied, indices, strict=True)})
             light = point.block().light
             settings = {"theta": _front_angle(point, light), "phi": point.values("phi").item()}
-            labels = {
+            named = {
                 name: settings[name] for name in settings if name in varied or (name == "theta" and "kt" in varied)
             }
             parameters = {n: v.item() for axis in swept for n, v in point.real_parts(axis).items()}
-            labels |= {names[name]: value for name, value in parameters.items()}
+            named |= {names[name]: value for name, value in parameters.items()}
             matrices, band = _matrices(point, light, solver), point.values("frequency")
             known = np.isfinite(matrices).all(axis=(1, 2))
             if not known.any():
                 raise InputError(f"{store.location}: T and R are NaN at {point.fixed()}; leave that out with --at")
             left_out += int((~known).sum())
-            stem = path.stem + re.sub(r"[^\w.+-]", "_", "".join(f"_{n}{value:.12g}" for n, value in labels.items()))
+            stem = path.stem + re.sub(r"[^\w.+-]", "_", "".join(f"_{n}{value:.12g}" for n, value in named.items()))
             target = path.with_stem(stem)
             target = path.with_stem(f"{stem}_{len(paths) + 1}") if target in paths else target  # equal to 12 digits
             paths[target] = None
@@ -122,12 +139,15 @@ def write_touchstone(request: ExportRequest) -> list[Path]:
             written |= {names[name]: f"{value!r}{units[name]}" for name, value in parameters.items()}
             if notes := _port_notes(point, light):
                 noted.append(f"{target.name}: {' '.join(notes)}")
-            text = _text(written, [*renamed, *notes], band[known], matrices[known])
+            text = _text(written, [*renamed, *notes, *_accuracy_notes(point, solver)], band[known], matrices[known])
             stack.enter_context(replacing(target)).write_text(text, encoding="ascii", errors="backslashreplace")
     if left_out:
         tell(f"left out {counted(left_out, 'frequency', 'frequencies')} at which T and R are NaN")
     if noted:
         tell(noted[0] + (f" In all, {len(noted):,} files have such a comment." if len(noted) > 1 else ""))
+    for direction, warnings in solver.warnings.items():
+        for warning in warnings:
+            tell(f"the export had to solve {direction} light too. {warning}")
     return list(paths)
 
 
@@ -161,6 +181,19 @@ def _port_notes(point: Selection, light: Incidence) -> list[str]:
                 low, high = (format_value(end, "Hz") for end in (band[where].min(), band[where].max()))
                 scope = "" if where.all() else f" at {low}" if low == high else f" between {low} and {high}"
                 notes.append(f"Ports {ports} (the {side}) {fault}{scope}. {effect}")
+    return notes
+
+
+def _accuracy_notes(point: Selection, solver: _StoredSweep) -> list[str]:
+    """What is known of the error of a sweep of a fit."""
+    notes = [
+        f"The entries for {direction} light go beyond what the fit's data determine."
+        for direction, warnings in solver.warnings.items()
+        if warnings
+    ]
+    if "prediction_error" in point.reader:
+        error, direction = np.fmax.reduce(point.arrays("prediction_error")[0], None), point.values("direction").item()
+        notes.append(f"For {direction} light, the RMS error of the entries is bounded by {error:.2g} over the band.")
     return notes
 
 
