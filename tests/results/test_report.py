@@ -95,14 +95,17 @@ def test_a_fits_page_has_its_band_flags_and_samples(opened, resonant, tmp_path):
 def test_the_page_shows_a_further_array_and_no_phase_of_noise(opened, tmp_path):
     job = {"sweep": {"frequency": [8e9, 9e9, 1e10], "phi": [20, 50]}, "sheet": {"chi": {"ee_xx": 5e-3, "ee_yy": 5e-3}}}
     result = sweep(job)
-    error = 1e-7 * abs(result["R"].sel(pol_out="TM", pol_in="TM", drop=True))
+    error = 1e-3 * abs(result["R"].sel(pol_out="TM", pol_in="TM", drop=True)) ** 20
     page = opened(report(result.assign(prediction_error=error), tmp_path / "page.html"))
     page.select_option("#quantity", "prediction_error")
     np.testing.assert_allclose(drawn(page, "right", "y"), error.isel(phi=0).squeeze(), rtol=1e-6)
-    assert drawn(page, "left", "zmax") == pytest.approx(error.max().item(), rel=1e-6)
+    assert page.evaluate("document.getElementById('right').layout.yaxis.type") == "log"
+    assert 10 ** drawn(page, "left", "zmax") == pytest.approx(error.max().item(), rel=1e-6, abs=0)
+    np.testing.assert_allclose(10 ** drawn(page, "left", "z"), error.squeeze().T, rtol=1e-6)
     page.select_option("#quantity", "T_LCP_RCP")
     page.select_option("#form", "phase")
     assert np.isnan(drawn(page, "right", "y")).all()
+    assert page.evaluate("document.getElementById('right').layout.yaxis.type") == "linear"
 
 
 def test_users_text_stays_text(opened, swept, tmp_path):
