@@ -75,7 +75,7 @@ class DatasetReader:
             part = (array if axis in array.dims else array.expand_dims(axis)).variable
             absent = xr.full_like(part.isel({axis: [0]}), np.nan)
             pieces = [part.isel({axis: [held.index(label)]}) if label in held else absent for label in labels]
-            whole[name] = xr.Variable.concat(pieces, axis)
+            whole[name] = xr.concat([xr.DataArray(piece) for piece in pieces], axis)
         return dataset.drop_vars([*over, axis]).assign(whole).assign_coords({axis: labels})
 
     def __contains__(self, name: str) -> bool:

@@ -120,7 +120,7 @@ class Outgoing:
     def mueller(self) -> Real:
         """The Mueller matrix (..., 4, 4), Mij = Tr(σi·J·σj·J†)/2. Its first entry is `power()`."""
         own = self._in_own_frames(self._power_normalized)
-        pairs = own.conj()[..., :, :, None, None] * own[..., None, None, :, :]
+        pairs = own.conj().reshape(-1, 4, 1) * own.reshape(-1, 1, 4)
         weights = np.einsum("iac,jdb->abcdij", _STOKES, _STOKES).reshape(16, 16) / 2
         matrix = (pairs.reshape(-1, 16) @ weights).real.reshape(*own.shape[:-2], 4, 4)
         return np.asarray(matrix * self._flow_sign("RCP")[..., None, None])

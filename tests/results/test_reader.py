@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 
 from metasweep.pipeline import RunError, open_store
+from metasweep.pipeline.core.axes import Axis
 from metasweep.pipeline.stores.folder import LocalFolder
+from metasweep.pipeline.stores.layout import Layout, StoredArray, write_layout
 from metasweep.pipeline.stores.memory import MemoryFolder
 from metasweep.pipeline.stores.reader import StoreReader
 
@@ -66,9 +68,11 @@ def test_a_lazy_dataset_reads_no_lost_chunk(tmp_path, options, records):
 
 
 def test_a_failed_read_leaves_nothing_to_print_at_exit(tmp_path):
-    store = shutil.copytree(KEPT / "library.zarr", tmp_path / "fit.zarr")
-    min(path for path in (store / "solutions/c").rglob("*") if path.is_file()).unlink()
-    read = f"StoreReader({str(store)!r}).read('solutions')"
+    """The first lost chunk ends the read while those of the other 499 are still waiting."""
+    layout = Layout([Axis("x", "", tuple(range(500)), 500)], {"lost": StoredArray(("x",), "float64", (1,))}, {})
+    attributes = {"format_version": 1, "metasweep_version": "", "complete": True, "files": {"count": 501}}
+    write_layout(LocalFolder(str(tmp_path)), layout, attributes)
+    read = f"StoreReader({str(tmp_path)!r}).read('lost')"
     code = f"from {StoreReader.__module__} import StoreReader\ntry: {read}\nexcept Exception as error: print(error)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "is missing" in done.stdout and not done.stderr
