@@ -66,4 +66,4 @@ class DipolarModel(SheetModel):
 
     def unsupported(self, use: Use) -> Unsupported:
         found = self._not_sampled(use, _PLANES)
-        return replace(found, azimuths=(), sides=()) if self._knows_all_angles else found
+        return replace(found, azimuths=(), sides=(), kt_min=()) if self._knows_all_angles else found

@@ -14,10 +14,12 @@ from ..forward.stack import sides
 from ..samples import COEFFICIENTS
 from ..sheets.sheet import MatrixSheet, Sheet
 from ..waves.incidence import DIRECTIONS, Incidence
+from ..waves.media import refractive_index
 from .interpolation import Nodes
 from .outliers import find_outliers
 
 _WIDEST_GAP = 60  # degrees between two sampled azimuths
+_NEAR_NORMAL = 0.3  # samples at this kt (17° in vacuum) or less are close enough to cover normal incidence
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Use:
     Attributes:
         frequency: Hz, (n,).
         azimuths: The azimuths of its oblique light in the sheet's own axes, in degrees, (n,).
+        kt_min: Its smallest |kt|.
         kt_max: Its largest |kt|.
         sides: The sides from which light reaches the sheet: 0 is the front, and 1 the back. In the structure that was
             fitted, only the incident light counts. In another stack, the other layers reflect light onto both sides.
@@ -47,6 +50,7 @@ class Use:
 
     frequency: Real
     azimuths: Real
+    kt_min: float
     kt_max: float
     sides: tuple[int, ...]
 
@@ -58,6 +62,7 @@ class Unsupported:
     Attributes:
         azimuths: Those that no sample covers.
         sides: Those that were never lit.
+        kt_min: The smallest |kt| sampled, if it is far from normal incidence and the use goes below it.
         gaps: The (low, high) ends of each gap in the band that holds a frequency of the use.
         outliers: The frequencies whose data look wrong, and which the use passes through or beside.
         notes: Anything else, as whole sentences.
@@ -65,6 +70,7 @@ class Unsupported:
 
     azimuths: Sequence[float] = ()
     sides: Sequence[int] = ()
+    kt_min: Sequence[float] = ()
     gaps: Sequence[tuple[float, float]] = ()
     outliers: Sequence[float] = ()
     notes: Sequence[str] = ()
@@ -100,6 +106,13 @@ class SheetModel(ABC):
         used = np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"] & self._fitted[:, None]
         theta, phi = arrays["sample_theta"][used], arrays["sample_phi"][used]
         self._azimuths = sampled_azimuths(theta, phi, setup.symmetry, setup.reciprocal)
+        self._kt_min = 0.0
+        if theta.all():
+            setting, rows = setup.setting(self.nodes.frequency), np.nonzero(used[self._fitted])[0]
+            index = np.array([refractive_index(side).real for side in (setting.front, setting.back)])
+            self._kt_min = float(
+                np.abs(index[arrays["sample_direction"][used], rows] * np.sin(np.radians(theta))).min()
+            )
         flips = (symmetry_group(setup.symmetry)[:, 2, 2] < 0).any()
         self._sides = {0, 1} if flips else set(np.unique(arrays["sample_direction"][used]).tolist())
         lit = np.unique(arrays["sample_direction"][used])
@@ -173,6 +186,7 @@ class SheetModel(ABC):
             # With no oblique sample, the warning of angles past those fitted says it all.
             azimuths=use.azimuths[~covered].tolist() if count else (),
             sides=sorted(set(use.sides) - self._sides),
+            kt_min=[self._kt_min] if self._kt_min > max(_NEAR_NORMAL, use.kt_min + 1e-6) else (),
             gaps=self.nodes.gaps_holding(use.frequency),
             outliers=self.nodes.outliers_near(use.frequency),
         )

@@ -7,9 +7,11 @@ is a special case of order 2, and is written as order 0.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Complex, Flags, Indices, Real
 from ..fitting.band import k0_chis
@@ -185,6 +187,20 @@ def choose(squares: Real) -> int:
     return best if min(errors[best] / errors[0], typical) < 0.75 else 0
 
 
+def _too_few_angles(theta: Real, direction: NDArray[Any], order: int) -> str:
+    """A warning if the samples of one frequency have too few values of θ for an order. Otherwise it is empty.
+
+    A polynomial of degree n needs n + 1 points on a line through k = 0, and each oblique θ gives at most two.
+    """
+    count = max(len(np.unique(np.abs(theta[direction == side]).round(6))) for side in (0, 1))
+    if not 0 < count <= order // 2:
+        return ""
+    return (
+        f"A polynomial of order {order} needs {order // 2 + 1} values of θ, but the samples fitted have {count}. Its "
+        "T and R at any other θ may be far off. Add values of θ, or lower the order."
+    )
+
+
 class PolynomialFitter(ModelFitter):
     """Fits the order that `spatial_order` names, or chooses one for each cell by cross-validation."""
 
@@ -206,7 +222,10 @@ class PolynomialFitter(ModelFitter):
         return {"term": [term_name(*powers) for powers in monomials(self._highest)], "row": FIELDS, "column": FIELDS}
 
     def warnings(self, bands: Sequence[Band]) -> list[str]:
-        if self._automatic and not any(folds(band.samples[band.used]) for band in bands):
+        if not self._automatic:
+            parts = (part.samples[part.used] for band in bands for _, part in band.frequencies())
+            return list(islice(filter(None, (_too_few_angles(s.theta, s.direction, self._highest) for s in parts)), 1))
+        if not any(folds(band.samples[band.used]) for band in bands):
             return ['spatial_order = "auto" needs three values of θ to fit, so the sheet stays dipolar.']
         return []
 
@@ -264,8 +283,8 @@ class PolynomialFitter(ModelFitter):
         terms = names[np.any(list(dropped.values()), axis=0)]
         text = (
             f"The samples don't determine {len(terms)} of the polynomial's {len(names)} terms {{where}}, so those are "
-            f"dropped: {'; '.join(terms[:12])}{'; …' if len(terms) > 12 else ''}. This matters only for a sweep at "
-            "other azimuths or from another side, and such a sweep is warned of."
+            f"dropped: {'; '.join(terms[:12])}{'; …' if len(terms) > 12 else ''}. This matters only at angles or on "
+            "a side that the samples don't cover, and a sweep there is warned of."
         )
         return [Note("dropped", text, list(dropped))]
 
@@ -297,6 +316,10 @@ class PolynomialModel(SheetModel):
         coefficients = arrays["polynomial"][self._fitted, : len(monomials(self._order))]
         k0 = wavenumber(self.nodes.frequency)[:, None, None, None]
         self._coefficients = np.asarray(k0 * coefficients, complex)
+        used = (np.isfinite(arrays["sample_value"]) & ~arrays["sample_held_out"])[self._fitted]
+        rows = zip(arrays["sample_theta"][self._fitted], arrays["sample_direction"][self._fitted], used, strict=True)
+        notes = (_too_few_angles(theta[mine], direction[mine], self._order) for theta, direction, mine in rows)
+        self._notes = list(islice(filter(None, notes), 1))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, setup: FitSetup) -> SheetModel:
@@ -310,4 +333,4 @@ class PolynomialModel(SheetModel):
 
     def unsupported(self, use: Use) -> Unsupported:
         # A homogeneous polynomial of degree n in kx and ky is determined by its values on n + 1 lines.
-        return self._not_sampled(use, planes=self._order + 1)
+        return replace(self._not_sampled(use, planes=self._order + 1), notes=self._notes)

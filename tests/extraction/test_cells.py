@@ -120,6 +120,23 @@ def test_azimuths_and_sides_that_no_sample_covers_are_warned_of():
     assert doubts(cell.predict(theta=20, phi=range(0, 360, 10), direction=list(DIRECTIONS))) == []
 
 
+@pytest.mark.parametrize(
+    ("thetas", "order", "theta", "words", "added"),
+    [([50, 60], 2, 0, "which start at θ = 50° in front", 0), ([0, 60], 4, 30, "needs 3 values of θ", 40)],
+)
+def test_values_of_theta_that_no_sample_covers_are_warned_of(thetas, order, theta, words, added):
+    table = table_of("gold_l", [10]).query("direction == 'forward'")
+    truth = fit_cell("gold_l", table).dataset.isel(frequency=0)
+    worst = []
+    for fitted, is_covered in ((thetas, False), ([*thetas, added], True)):
+        cell = fit_cell("gold_l", table[table.theta_deg.isin(fitted)], hold_out=None, spatial_order=order)
+        errors = np.abs(swept_samples(cell, truth, truth.frequency.item()) - truth.sample_value.values)
+        worst.append(errors[truth.sample_theta.values == theta].max())
+        assert (words in " ".join(cell.predict(theta=theta).attrs["warnings"])) != is_covered
+        assert "nearer to normal" not in " ".join(cell.predict(theta=[-50, 55]).attrs["warnings"])
+    assert worst[1] < worst[0] / 5  # the advice works
+
+
 def test_a_polynomial_lit_from_one_side_is_smooth_between_its_frequencies():
     table = table_of("gold_l", slice(8, 15)).query("direction == 'forward'")
     cell = fit_cell("gold_l", table[table.wavelength_nm.isin(np.unique(table.wavelength_nm)[::2])], spatial_order=4)

@@ -24,10 +24,11 @@ def limit_warnings(structure: Structure) -> list[str]:
     warnings = []
     for at, layer in enumerate(structure.layers):
         if isinstance(layer, SheetLayer) and isinstance(layer.source, FittedSheet):
-            fit, lights = layer.source.fit, _widest_lights(structure)
+            fit, lights = layer.source.fit, _extreme_lights(structure)
             use = Use(
                 _thinned(structure.axes[-3], _MOST_FREQUENCIES),
                 _azimuths(structure, layer),
+                min(float(np.abs(light.kt).min()) for light in lights),
                 max(float(np.abs(light.kt).max()) for light in lights),
                 _sides(structure, at),
             )
@@ -39,7 +40,7 @@ def limit_warnings(structure: Structure) -> list[str]:
                     wording.add(model.extrapolation)
             if use.kt_max > fit.kt_max + 1e-6:
                 warnings.append(_too_wide(fit, lights[0], max(wording)))
-            warnings += _in_words(fit, found, structure)
+            warnings += _in_words(fit, found, structure, lights[0])
     return list(dict.fromkeys(warnings))
 
 
@@ -47,13 +48,13 @@ def _thinned(axis: Axis, most: int) -> NDArray[Any]:
     return axis.take(slice(None, None, 1 + axis.length // most))
 
 
-def _widest_lights(structure: Structure) -> list[Incidence]:
-    """For each direction, the light at the widest angle and at both ends of every other axis."""
+def _extreme_lights(structure: Structure) -> list[Incidence]:
+    """For each direction, the light at the narrowest and the widest angle, and at both ends of every other axis."""
     ends = [slice(None, None, max(1, axis.length - 1)) for axis in structure.axes[1:-1]]
     angle = structure.axes[-1]
-    widest = Axis(angle.name, angle.unit, (max(angle.values, key=abs),), 1)
-    probe = replace(structure, axes=(*structure.axes[:-1], widest))
-    return [probe.media.light(probe.point((slice(i, i + 1), *ends, slice(1)))) for i in range(probe.axes[0].length)]
+    extremes = Axis(angle.name, angle.unit, (min(angle.values, key=abs), max(angle.values, key=abs)), 2)
+    probe = replace(structure, axes=(*structure.axes[:-1], extremes))
+    return [probe.media.light(probe.point((slice(i, i + 1), *ends, slice(2)))) for i in range(probe.axes[0].length)]
 
 
 def _azimuths(structure: Structure, layer: SheetLayer) -> NDArray[Any]:
@@ -70,9 +71,13 @@ def _sides(structure: Structure, at: int) -> tuple[int, ...]:
     return (0, 1) if not all(structure.is_as_fitted(at, 1 - side) for side in sides) else tuple(sorted(sides))
 
 
-def _too_wide(fit: StoredFit, light: Incidence, wording: str) -> str:
+def _as_angle(kt: float, light: Incidence) -> str:
     n = float(np.max(np.abs(refractive_index(light.front).real)))
-    limit = f"θ = {np.degrees(np.arcsin(fit.kt_max / n)):.4g}° in front" if fit.kt_max < n else f"kt = {fit.kt_max:.4g}"
+    return f"θ = {np.degrees(np.arcsin(kt / n)):.4g}° in front" if kt < n else f"kt = {kt:.4g}"
+
+
+def _too_wide(fit: StoredFit, light: Incidence, wording: str) -> str:
+    limit = _as_angle(fit.kt_max, light)
     return (
         f"The sweep goes past the angles fitted in {fit.location}, which end at {limit}. Beyond them it "
         f"extrapolates{wording}."
@@ -84,7 +89,9 @@ def _listed(words: Iterable[str]) -> str:
     return ", ".join(words[:_MOST_LISTED]) + (f" and {len(words) - _MOST_LISTED:,} more" * (len(words) > _MOST_LISTED))
 
 
-def _in_words(fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structure: Structure) -> Iterator[str]:
+def _in_words(
+    fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structure: Structure, light: Incidence
+) -> Iterator[str]:
     def collect(name: str) -> tuple[list[Any], str]:
         """The values of one field over all cells, and words for the fit and the cells that have any."""
         cells = [index for index, each in found.items() if getattr(each, name)]
@@ -101,6 +108,12 @@ def _in_words(fit: StoredFit, found: dict[tuple[int, ...], Unsupported], structu
             f"The sweep uses azimuths that no sample of {where} covers, even by symmetry or reciprocity: "
             f"φ = {_listed(f'{phi:.4g}°' for phi in azimuths)} in the cell's own axes. The model extrapolates there, "
             f"and {error}. Add oblique samples at those azimuths."
+        )
+    smallest, where = collect("kt_min")
+    if smallest:
+        yield (
+            f"The sweep goes nearer to normal incidence than the samples of {where}, which start at "
+            f"{_as_angle(smallest[-1], light)}. The model extrapolates there. Add samples at θ = 0."
         )
     sides, where = collect("sides")
     for side in sides:
