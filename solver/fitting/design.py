@@ -51,25 +51,25 @@ class Setting:
         return numbers(self.front), numbers(self.back), self.grounded, *slabs
 
 
-class Illuminations:
-    """The waves beside the sheet, for rows of (direction, θ, φ) that are sorted by direction.
+def angles_of(samples: Samples) -> Real:
+    """The row (direction, θ, φ) of each sample."""
+    return np.stack([samples.direction, samples.theta, samples.phi], axis=1, dtype=float)
 
-    Attributes:
-        waves: The fields of the four outgoing waves at the sheet, (n, 4, 4): two on the far side, two on the lit side.
-        source: The fields of the two incident waves at the sheet, (n, 4, 2).
-        to_outside: The factor that takes each outgoing wave through the known layers, (n, 4).
-        direct: What the known layers reflect before the light reaches the sheet, (n, 4, 2).
-        carried: The power of each unit outgoing wave, (n, 4). It is zero if the lit medium is lossy.
-        half: The factor ±j/2 of X in the transition conditions, (n, 1, 1).
+
+class WaveTable:
+    """The waves in one setting, for each direction and θ among some rows of (direction, θ, φ). φ doesn't affect them.
+
+    A table costs about the same however long it is. So the samples and the test for gain share one.
     """
 
     def __init__(self, angles: Real, setting: Setting) -> None:
+        self._keys = np.unique(angles[:, 0] + 1j * angles[:, 1])  # complex numbers sort by their real part first
         parts = []
         for code, direction in enumerate(DIRECTIONS):
-            _, theta, phi = angles[angles[:, 0] == code].T
+            theta = self._keys.imag[self._keys.real == code]
             if not theta.size:
                 continue
-            light = Incidence(np.asarray(setting.k0), theta, phi, setting.front, setting.back, direction)
+            light = Incidence(np.asarray(setting.k0), theta, np.zeros(()), setting.front, setting.back, direction)
             s, (lit, far) = light.sign, sides(light, setting.before, setting.after, setting.grounded)
             eps, mu = constants(light.lit)
             carried = np.concatenate([power_fraction(m, light.kz(m)) for m in (light.far, light.lit)], axis=-1)
@@ -84,8 +84,28 @@ class Illuminations:
                     light.kt,
                 )
             )
-        joined = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        self.waves, self.source, self.to_outside, self.direct, self.carried, self.kt = joined
+        self._columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def at(self, angles: Real) -> list[NDArray[Any]]:
+        """The first five attributes of `Illuminations` and then kt, for rows that the table was made for."""
+        rows = np.searchsorted(self._keys, angles[:, 0] + 1j * angles[:, 1])
+        return [column[rows] for column in self._columns]
+
+
+class Illuminations:
+    """The waves beside the sheet, for rows of (direction, θ, φ).
+
+    Attributes:
+        waves: The fields of the four outgoing waves at the sheet, (n, 4, 4): two on the far side, two on the lit side.
+        source: The fields of the two incident waves at the sheet, (n, 4, 2).
+        to_outside: The factor that takes each outgoing wave through the known layers, (n, 4).
+        direct: What the known layers reflect before the light reaches the sheet, (n, 4, 2).
+        carried: The power of each unit outgoing wave, (n, 4). It is zero if the lit medium is lossy.
+        half: The factor ±j/2 of X in the transition conditions, (n, 1, 1).
+    """
+
+    def __init__(self, angles: Real, table: WaveTable) -> None:
+        self.waves, self.source, self.to_outside, self.direct, self.carried, self.kt = table.at(angles)
         self.angles, self.phi = angles, angles[:, 2]
         self.half = np.where(angles[:, 0] == 0, 0.5j, -0.5j)[:, None, None]
         # A and rhs stand side by side, (n, 4, 6). Together they are `without_sheet + half·X·fields`.
@@ -107,13 +127,12 @@ class Design(Illuminations):
     """Predicts a table of samples from the unknowns of a `Basis`.
 
     Arrays over samples are padded to (illuminations, most samples at one illumination) and then flattened. `rows`
-    holds the place of each sample in such an array.
+    holds the place of each sample in such an array. A `table`, if given, must hold the samples' angles in `setting`.
     """
 
-    def __init__(self, samples: Samples, setting: Setting, basis: Basis) -> None:
-        angles = np.stack([samples.direction, samples.theta, samples.phi], axis=1)
-        angles, lit_by = np.unique(angles, axis=0, return_inverse=True)
-        super().__init__(angles, setting)
+    def __init__(self, samples: Samples, setting: Setting, basis: Basis, table: WaveTable | None = None) -> None:
+        angles, lit_by = np.unique(angles_of(samples), axis=0, return_inverse=True)
+        super().__init__(angles, table or WaveTable(angles, setting))
         count, self.unknowns = len(angles), len(basis.terms)
 
         self.halves = self.half[:, None] * polynomial_matrix(basis.terms[:, None], self.kt, self.phi).swapaxes(0, 1)

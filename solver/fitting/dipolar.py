@@ -10,7 +10,7 @@ from ..arrays import Complex, Flags
 from ..samples import Samples
 from ..sheets.symmetry import Unknowns
 from .basis import Basis
-from .design import Design, Setting
+from .design import Design, Setting, WaveTable, angles_of
 from .linear import LinearStart
 from .passivity import GainTest, angles_to_test
 from .problem import Problem, Solution
@@ -22,8 +22,11 @@ class _Prepared:
 
     def __init__(self, fitter: "Fitter", samples: Samples, used: Flags, setting: Setting) -> None:
         self._fitter, self._samples, self._used, self._setting = fitter, samples, used, setting
-        self.design = fitter.design(samples, setting)
-        self.training = self.design if used.all() else fitter.design(samples[used], setting)
+        training = samples[used]
+        self._tested = angles_to_test(training, fitter.symmetry, fitter.reciprocal)
+        self._table = table = WaveTable(np.concatenate([angles_of(samples), self._tested]), setting)
+        self.design = Design(samples, setting, fitter.basis, table)
+        self.training = self.design if used.all() else Design(training, setting, fitter.basis, table)
         self.linear = LinearStart(self.training)
 
     @cached_property
@@ -32,9 +35,7 @@ class _Prepared:
 
     @cached_property
     def gain_test(self) -> GainTest:
-        fitter = self._fitter
-        angles = angles_to_test(self._samples[self._used], fitter.symmetry, fitter.reciprocal)
-        return GainTest(fitter.basis, angles, self._setting)
+        return GainTest(self._fitter.basis, self._tested, self._setting, self._table)
 
 
 def design_key(samples: Samples, used: Flags, setting: Setting, basis: Basis) -> tuple[Any, ...]:

@@ -5,12 +5,23 @@ Where all of T and R is known for an incident wave, the fields f on both sides a
 minimizes an equation error, not the misfit of T and R, so it only starts the fit.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from ..arrays import Complex
+from ..arrays import Complex, Flags
 from ..forward.reference import SIGMA
 from .design import Design
 from .trust import spectrum
+
+
+@lru_cache(maxsize=2)
+def _invert(detectors: bytes, shape: tuple[int, ...]) -> tuple[Flags, Complex]:
+    """Whether each matrix sees all four outgoing waves, and its pseudo-inverse. They rarely change along a band."""
+    matrices = np.frombuffer(detectors, complex).reshape(shape)
+    has_all, inverses = np.linalg.matrix_rank(matrices, tol=1e-9) == 4, np.zeros(matrices.mT.shape, complex)
+    inverses[has_all] = np.linalg.pinv(matrices[has_all])
+    return has_all, inverses
 
 
 class LinearStart:
@@ -28,11 +39,10 @@ class LinearStart:
         zeros = np.zeros((len(coupling), 4, 4, 4))
         zeros[coupling < 1e-12, :2] = [np.diag([0, 1, 0, 1]), np.diag([1, 0, 1, 0])]
         detectors = np.concatenate([detectors, zeros], axis=2)
-        complete = (np.linalg.matrix_rank(detectors, tol=1e-9) == 4) & (np.abs(design.to_outside).min(axis=1) > 1e-9)[
-            :, None
-        ]
+        has_all, inverses = _invert(detectors.tobytes(), detectors.shape)
+        complete = has_all & (np.abs(design.to_outside).min(axis=1, keepdims=True) > 1e-9)
         self._lit_by, pol_in = np.nonzero(complete)
-        self._recover = np.linalg.pinv(detectors[complete])[..., : design.width]
+        self._recover = inverses[complete][..., : design.width]
         self._incident = design.incident[self._lit_by, chosen[self._lit_by, pol_in].argmax(axis=1)][..., None]
         self._halves = design.halves[self._lit_by].reshape(len(pol_in), 4 * design.unknowns, 4)
         self._needed = spectrum(design.generic_jacobian).rank

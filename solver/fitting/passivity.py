@@ -10,7 +10,7 @@ from ..arrays import Complex, Indices, Real
 from ..samples import Samples
 from .basis import Basis, powers_and_rotation
 from .coverage import is_covered, sampled_azimuths, symmetry_group, turned
-from .design import Illuminations, Setting, solve_conditions
+from .design import Illuminations, Setting, WaveTable, angles_of, solve_conditions
 from .trust import Noise
 
 _ROUNDING = 1e-6  # a gain below this is no gain
@@ -30,8 +30,7 @@ def angles_to_test(samples: Samples, symmetry: Sequence[str], reciprocal: bool) 
     On each side that was lit, θ runs from the smallest sampled to the largest. φ takes the azimuths sampled and those
     between two that are at most 90° apart. Of the azimuths that symmetry makes equal, only one is kept.
     """
-    angles = np.stack([samples.direction, samples.theta, samples.phi], axis=1, dtype=float)
-    return _angles_to_test(angles.tobytes(), tuple(symmetry), reciprocal)
+    return _angles_to_test(angles_of(samples).tobytes(), tuple(symmetry), reciprocal)
 
 
 @lru_cache(maxsize=4)
@@ -68,9 +67,9 @@ class _Grid:
     products comes last, where NumPy is quickest.
     """
 
-    def __init__(self, angles: Real, setting: Setting, basis: Basis) -> None:
+    def __init__(self, angles: Real, table: WaveTable, basis: Basis) -> None:
         self.angles, self._basis = angles, basis
-        self._light = light = Illuminations(angles, setting)
+        self._light = light = Illuminations(angles, table)
         powers, self._rotation = powers_and_rotation(light.kt, light.phi, len(basis.fixed))
         self._half_powers = light.half[:, 0] * powers
         self._fields, self._without_sheet = (
@@ -116,8 +115,8 @@ class _Grid:
 class GainTest:
     """Finds the gain of sheets of one family, at sorted rows of (direction, θ, φ) in one setting."""
 
-    def __init__(self, basis: Basis, angles: Real, setting: Setting) -> None:
-        self._basis, self._setting, self._grid = basis, setting, _Grid(angles, setting, basis)
+    def __init__(self, basis: Basis, angles: Real, setting: Setting, table: WaveTable) -> None:
+        self._basis, self._setting, self._grid = basis, setting, _Grid(angles, table, basis)
         self._fine: dict[int, _Grid] = {}  # the finer grid around the last peak, by its row in `angles`
 
     def __call__(self, values: Complex, null: Complex, noise: Noise, std_given: bool) -> float:
@@ -158,5 +157,5 @@ class GainTest:
             near = abs(theta) + np.ptp(sampled) / 12 * np.linspace(-1, 1, _FINE_POINTS)
             near = np.copysign(near.clip(sampled.min(), sampled.max()), theta)
             rows = np.stack(np.broadcast_arrays(direction, near, phi), axis=1)
-            self._fine = {row: _Grid(rows, self._setting, self._basis)}
+            self._fine = {row: _Grid(rows, WaveTable(rows, self._setting), self._basis)}
         return max(gain, float(self._fine[row].respond(coefficients).gain.max()))
