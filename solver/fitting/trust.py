@@ -64,7 +64,8 @@ class Noise(NamedTuple):
 
 @cache
 def _random_sheets(count: int, unknowns: int) -> Complex:
-    return np.random.default_rng(0).uniform((-2, 0.1), (2, 1), (count, unknowns, 2)) @ np.array([1, -1j])
+    parts = np.random.default_rng(0).uniform((-2, 0.1), (2, 1), (count, unknowns, 2))
+    return np.asarray(parts @ np.array([1, -1j]), complex)
 
 
 def _same_wavevector(design: Design, samples: Samples, used: Flags) -> list[Indices]:

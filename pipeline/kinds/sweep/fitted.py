@@ -201,7 +201,8 @@ class FittedSheet:
         has_fit = fit.fitted.any(axis=-1)
         if absent := [fit.label(tuple(index)) for index in np.argwhere(~has_fit)[:4]]:
             listed = "; ".join(absent[:3]) + ("; …" if len(absent) > 3 else "")
-            reasons.append(f"{int((~has_fit).sum()):,} of its {has_fit.size:,} cells are missing ({listed})")
+            verb = "is" if len(absent) == 1 else "are"
+            reasons.append(f"{int((~has_fit).sum()):,} of its {has_fit.size:,} cells {verb} missing ({listed})")
         ends = np.flatnonzero(fit.fitted.reshape(has_fit.size, -1).any(axis=0))[[0, -1]]
         if not fit.fitted[has_fit][:, ends].all():
             reasons.append("some of its cells have data for only a part of the band")
