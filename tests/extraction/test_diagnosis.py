@@ -137,7 +137,8 @@ def test_at_one_angle_both_causes_are_named_with_the_test_between_them(job_of, s
 
 def test_the_runs_that_separate_the_causes_give_what_the_warnings_say():
     axes = {"frequency": 1e10, "theta": [0, 40]}
-    close(sweep({"sweep": axes})["T"].values.reshape(-1, 2, 2), [np.eye(2)] * 2)
+    empty = sweep({"sweep": axes, "media": {"back": {"eps": 4}}})["T"].values
+    close(np.angle(np.diagonal(empty, axis1=-2, axis2=-1)), 0)
     close(sweep({"sweep": axes, "media": {"back": "pec"}})["R"].values.reshape(-1, 2, 2), [-np.eye(2)] * 2)
 
 

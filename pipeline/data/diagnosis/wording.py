@@ -14,8 +14,8 @@ RICHER_MODEL = 'To fit a richer model, set model = "auto" under [extract].'
 MAY_BE_THICK = "If the media and the planes are right, the cell may be thick or resonant."
 
 _EMPTY_CELL = (
-    "To tell these apart, simulate or measure the empty cell with the same ports: its T is 1 if the planes and the "
-    "signs are right, −1 if a sign is flipped, and turns with frequency if the planes are off."
+    "To tell these apart, simulate or measure the empty cell with the same ports: its T is real and positive if the "
+    "planes and the signs are right, negative if a sign is flipped, and turns with frequency if the planes are off."
 )
 _METAL_PLATE = (
     "To tell these apart, simulate or measure a metal plate in the cell's place: its R is −1 for both TE and TM if the "
