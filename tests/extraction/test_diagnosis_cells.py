@@ -59,6 +59,7 @@ def test_a_few_correct_samples_are_not_told_to_change(job_of, name, first, count
     text = " ".join(check(job_of(table, job)).warnings)
     assert not any(words in text for words in CONVENTIONS)
     assert "thick" in text or not text
+    assert ("needs samples at other values of θ" in text) == (rows == "theta_deg == 30")
 
 
 @pytest.mark.parametrize(

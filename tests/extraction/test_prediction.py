@@ -135,7 +135,8 @@ def test_full_wave_data(job, tmp_path, name, symmetry, reference):
         summary, fit = stored(job(f'{text}[[data]]\npath = "{name}.csv"', f"order-{order}"))
         errors[order] = rms(fit.held_out_error)
         assert fit.converged.all()
-        assert any(RICHER_MODEL in warning for warning in summary.warnings) == (order == 0)
+        is_poor = bool(np.fmax(fit.residual, fit.held_out_error).max() > 0.03)
+        assert any(RICHER_MODEL in warning for warning in summary.warnings) == is_poor
         assert not any("time_convention" in warning for warning in summary.warnings)
     assert errors[0] <= 1.05 * reference[0]
     assert errors[2] <= 1.1 * reference[2]

@@ -54,7 +54,9 @@ def advise(
 
     `given` holds the keys of [media] and [extract] that were given. With no job, `constraints` is None.
     """
-    is_dipolar, richer = model == "dipolar", richer_model(model, given, np.ptp(np.abs(data.samples.theta)) < 1e-3)
+    in_waveguide = {origin.theta_in for origin in data.origins} == {""}  # which has one θ at each frequency
+    has_one_theta = in_waveguide or np.ptp(np.abs(data.samples.theta)) < 1e-3
+    is_dipolar, richer = model == "dipolar", richer_model(model, given, has_one_theta)
     if not data.origins:
         return Advice(richer_model=richer)
     if data.media_doubted:  # the reader's own warning names the cause, from better evidence than a fit
