@@ -2,16 +2,15 @@
 
 import hashlib
 import tomllib
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from measuring import ROOT
 from rcwa import Cell, Layer, bar, disk, union
 
 from metasweep.pipeline import read_samples
 
-ROOT = Path(__file__).parent.parent
 SILICON, TITANIA = (4.0 + 0.02j) ** 2, 2.4**2
 SQUARE, RECTANGLE = ("mirror_x", "c4_z"), ("mirror_x", "mirror_y")
 
@@ -84,12 +83,13 @@ SIMULATED = {
 UNSEEN = list(SIMULATED)[2:]
 
 
-def simulate(name, angles=None):
+def simulate(name, angles=None, wavelengths=None):
     """Returns a cell's samples at pairs of θ and φ. The default is θ = 0° to 60° in steps of 10°, at its azimuths."""
     cell = SIMULATED[name]()
+    cell.band = (*cell.band[:2], wavelengths or cell.band[2])
     angles = angles or [(0, 0), *((theta, phi) for theta in range(10, 61, 10) for phi in cell.phis)]
     digest = hashlib.sha256(repr((angles, cell.scatter(cell.band[0], 30, 20)["forward", "T"].round(6))).encode())
-    path = ROOT / "build" / "cells" / f"{name}-{digest.hexdigest()[:12]}.csv"
+    path = ROOT / "build" / "cells" / f"{name}-{cell.band[2]}-{digest.hexdigest()[:12]}.csv"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         cell.table(angles).to_csv(path, index=False)

@@ -13,8 +13,8 @@ from ...arrays import Real
 from ...waves.media import cos_sin
 from .basis import MONOMIAL_DEGREES, PointGroup, monomials
 
-_DECAY = 0.5  # of the prior, with each degree
-_NOISE = 1e-5  # of a sample, in units of the prior
+_DECAY = 0.8  # of the prior, with each degree
+_NOISE = 1e-3  # of a sample, in units of the prior
 _THETA_STEPS = 24
 _PHI_STEP = 7.5  # degrees; it lands on the mirror planes of square and hexagonal lattices, and halfway between them
 
