@@ -91,8 +91,7 @@ def test_the_bound_is_large_where_a_diffraction_order_propagates(fits):
 
 def test_a_fit_with_nothing_held_out_states_its_error(disks):
     errors = errors_and_bounds(disks, split(cell_table("disks"))[1])[0]
-    stated = float(disks.facts["expected error"].split()[1])
-    assert rms(errors) / 3 < stated < 5 * rms(errors)
+    assert rms(errors) / 3 < disks.expected_error < 5 * rms(errors)
 
 
 @pytest.mark.parametrize("name", ["disks", "gmr"])
