@@ -34,14 +34,14 @@ def main(path):
         given.pcolormesh([theta - 1, theta + 1], samples.columns, np.abs([values, values]).T ** 2, **look)
     for axes, values in ((ours, predicted), (true, truth.to_numpy())):
         mesh = axes.pcolormesh(THETAS, nm, np.abs(values.T) ** 2, **look)
-    titles = "In: four values of θ", "Out: the prediction", "Full-wave, never seen by the fit"
+    titles = "In: four values of θ", "Out: the prediction", "The full-wave truth"
     for axes, title in zip((given, ours, true), titles, strict=True):
         axes.set(title=title, xlabel="θ (degrees)", xlim=(-2, 62), ylim=nm[[0, -1]])
     given.set_ylabel("Wavelength (nm)")
     figure.colorbar(mesh, ax=true, label="TE transmittance at φ = 0")
 
-    cut.plot(np.abs(truth.loc[CUT]) ** 2, nm, "o", color="black", markersize=2.5, label="Full-wave", zorder=3)
-    cut.plot(np.abs(predicted[THETAS == CUT][0]) ** 2, nm, color="tab:orange", linewidth=2, label="Prediction")
+    cut.plot(np.abs(truth.loc[CUT]) ** 2, nm, "o", color="black", markersize=1.8, label="Full-wave", zorder=3)
+    cut.plot(np.abs(predicted[THETAS == CUT][0]) ** 2, nm, color="tab:orange", linewidth=3, label="Prediction")
     cut.plot(np.abs(CubicSpline(FITTED, samples)(CUT)) ** 2, samples.columns, "--", color="tab:blue", label="Spline")
     cut.set(title=f"At θ = {CUT}°", xlabel="TE transmittance")
     figure.legend(loc="outside right upper", frameon=False)

@@ -52,16 +52,22 @@ class AutomaticFitter(RationalFitter):
         is_determined = not any(fit.solutions[0].hidden.any() for fit in fits if fit.solutions)
         is_unsure = figures["expected"] > 3 * figures["expected_in_planes"]
         limit = max(_EXACT, to_beat * (_WITHIN_NOISE if is_determined and is_unsure else _CLEAR_WIN))
+
+        def is_fit_for_use(model: ModelFit, limit: float) -> bool:
+            """A model that makes gain from passive data is kept only if it is exact."""
+            makes_gain = rational.arrays["rational_flags"][2] and model.gain.any()
+            return _residual(band, model) < (_EXACT if makes_gain else limit)
+
         chosen = None
         if reason:
             order = CHOICES[choose(squares)][0] if squares.size else 0
             chosen = self._polynomial(band, fits, order) if order else dipolar
-        elif max(errors[0], _residual(band, dipolar)) < limit:
+        elif errors[0] < limit and is_fit_for_use(dipolar, limit):
             chosen = dipolar
         else:
             limit = max(_EXACT, _CLEAR_WIN * to_beat)
             for order in (order for order in (2, 4) if errors[CHOICES.index((order, 0))] < limit):
-                if _residual(band, polynomial := self._polynomial(band, fits, order)) < limit:
+                if is_fit_for_use(polynomial := self._polynomial(band, fits, order), limit):
                     chosen = polynomial
                     break
         if chosen is None:

@@ -85,6 +85,23 @@ def test_the_gain_of_an_active_cell_is_kept():
     assert rms(errors_of(cell.predict(**NEW_ANGLES), truth(layers, **NEW_ANGLES))) < 1e-3
 
 
+def test_gain_that_only_a_sum_of_waves_shows_is_kept():
+    """Light along x or y alone loses power here, but light along the diagonal gains."""
+    layers = [{"chi": {"ee_xx": "-2j mm", "ee_yy": "-2j mm", "ee_xy": "3j mm"}}, SPACER]
+    samples = truth(layers, theta=[0, 10, 20, 30], phi=[0, 90], direction=BOTH)
+    assert (abs(samples["T"]) ** 2 + abs(samples["R"]) ** 2).sum("pol_out").max() < 1
+    cell = quiet_fit(samples, model="rational", symmetry=["mirror_xy", "c2_z"])
+    assert cell.residual < 1e-3 and not cell.passive
+
+
+def test_noise_on_a_lossless_cell_is_not_taken_for_gain():
+    samples = truth([SPACER | {"eps": 4}], theta=[0, 20, 40, 60], phi=[0, 20, 45], direction=BOTH)
+    rng = np.random.default_rng(1)
+    noisy = samples + {name: 0.02 * random_complex(rng, *samples[name].shape) for name in "TR"}
+    predicted = quiet_fit(noisy, model="rational", symmetry=["mirror_x", "c4_z"]).predict(**NEW_ANGLES)
+    assert (abs(predicted["T"]) ** 2 + abs(predicted["R"]) ** 2).sum("pol_out").max() < 1 + 1e-9
+
+
 def test_circular_samples_give_the_fit_of_linear_ones(tmp_path):
     chi = np.diag([4e-3, 4e-3, 1e-3, 2e-3, 2e-3, 0]) * (1 - 0.1j)
     circular = [f"{c} {out} {into}" for c in "TR" for out in ("RCP", "LCP") for into in ("RCP", "LCP")]

@@ -143,3 +143,10 @@ def test_a_library_is_warned_of_its_worst_misfit(job_of):
     (warning,) = [each for each in library.warnings if "fits these data poorly" in each]
     assert warning.startswith(f"r = {1e9 * errors.idxmax().item():.0f} nm")
     assert f"reaches {errors.max().item():.3g}." in warning
+
+
+def test_tall_pillars_are_told_that_they_may_be_thick_and_not_only_to_move_their_planes():
+    """The cell is `pillars` of benchmarks/cells.py, which is 600 nm tall, with its planes in the middle."""
+    keys = {"symmetry": ["mirror_x", "mirror_y"], "media": {"back": {"eps": 2.1025}}}
+    (warning,) = fit(DATA / "pillars.csv", **keys).warnings
+    assert "thick or resonant" in warning and "likely cause" not in warning

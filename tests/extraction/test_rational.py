@@ -51,7 +51,7 @@ def matrices(cell, kt, phi, **keys):
 @pytest.mark.parametrize("name", ["disks", "grating", "gmr", "patch_absorber"])
 def test_it_beats_a_spline_and_bounds_its_error(fits, name):
     table, cell = cell_table(name), fits[name]
-    assert cell.model == "rational"
+    assert cell.model == "rational" and not any("no T" in warning for warning in cell.warnings)
     assert rms(errors_and_bounds(cell, split(table)[1].query("phi_deg == 0"))[0]) < spline_error(table) / 3
     errors, bounds = errors_and_bounds(cell, split(table)[1])
     assert (errors < bounds).mean() >= 0.9

@@ -255,6 +255,9 @@ class _Examination:
         numbers = best.remedy.numbers
         vague = any(error > 0.3 * numbers[name] for name, error in found.uncertainty.items() if name in _HALF_SPACES)
         by_chance = has_layer or vague or (bool(found.uncertainty) and found.frequencies == 1)
+        # A tall cell reflects from its own face, which a sheet imitates with a plane on its far side.
+        is_inward = min(numbers.get(name, 0) for name in SHIFTS) < 0 and not self._band.planes.any()
+        by_chance |= is_inward and not found.explained
         frees_too_much = bool(dropped) or self._search.is_unproven(best.remedy)
         imitates = (frees_too_much and not broken) or (by_chance and not self._is_exact(best))
         return replace(found, broken=broken, may_be_thick=imitates)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Complex, Real
+from ...fitting.design import Setting
 from ...fitting.model_fitter import Arrays, FrequencyFit, ModelFit, ModelFitter, Note
 from ...samples import Band
 from .basis import symmetry_blocks
 from .form import ENTRIES, series_of, series_terms
-from .ports import PortWaves, point_group, port_waves, tangential
+from .ports import PortWaves, largest_gains, point_group, port_waves, tangential
 from .relations import Equations
 from .selection import PRIORS, best_trial, constraints_of, score
 from .sheet import RationalSheet
@@ -80,7 +81,7 @@ class RationalFitter(ModelFitter):
         scores = np.array([score(m, b, m.min()) for m, b in zip(misfit, between, strict=True)]) + 1e-300
         weights = (scores.min(axis=1, keepdims=True) / scores) ** _SHARPNESS
         weights /= weights.sum(axis=1, keepdims=True)
-        flags = stacked("flags").reshape(-1, len(FLAG_NAMES))
+        flags = stacked("flags").mean(axis=1) > 0.5  # the priors can differ on passivity, through their misfits
         arrays = {
             "rational_form": np.einsum("wp,wpte->wte", weights, stacked("form")),
             "rational_band": stacked("band")[:, 0],
@@ -108,7 +109,7 @@ class RationalFitter(ModelFitter):
             excess=_excess(band, predicted),
             arrays=arrays,
             figures=figures,
-            notes=_notes(arrays["rational_flags"], figures["left_out"], self.setup.setting(band.frequency[0]).grounded),
+            notes=_notes(arrays["rational_flags"], figures["left_out"], self.setup.setting(band.frequency[0])),
         )
 
     def facts(self, figures: Sequence[Mapping[str, Any]], dipolar_error: float) -> dict[str, str]:
@@ -126,7 +127,7 @@ def expected_error(figures: Sequence[Mapping[str, Any]]) -> dict[str, str]:
 
 def _is_active(waves: PortWaves, misfit: float) -> bool:
     """Whether the data show gain beyond their noise. One such frequency in a band is taken for a fault of the data."""
-    gain = np.linalg.norm(waves.outgoing, axis=1) > (_PLAIN_GAIN + 8 * misfit) * np.linalg.norm(waves.incoming, axis=1)
+    gain = largest_gains(waves) > _PLAIN_GAIN + 8 * np.fmax(misfit, waves.std)
     return len(np.unique(waves.frequency[gain])) >= max(1, min(2, len(np.unique(waves.frequency))))
 
 
@@ -161,7 +162,7 @@ def _survey(sheet: RationalSheet, band: Band) -> dict[str, float]:
     return found
 
 
-def _notes(flags: Any, left_out: float, grounded: bool) -> list[Note]:
+def _notes(flags: Any, left_out: float, setting: Setting) -> list[Note]:
     front, back = flags[:2]
     if not (front or back):
         text = (
@@ -176,12 +177,13 @@ def _notes(flags: Any, left_out: float, grounded: bool) -> list[Note]:
             "illuminations are missing. They still count in the residual. Add those coefficients to have them fitted."
         )
         notes.append(Note("rational", text))
-    return notes + [Note("absent", text) for text in absent_notes(flags, grounded)]
+    return notes + [Note("absent", text) for text in absent_notes(flags, setting)]
 
 
-def absent_notes(flags: Any, grounded: bool) -> list[str]:
-    """A warning if the data lack a kind of coefficient that a prediction holds."""
-    lacking = zip(("T", "R", "cross-polarized terms"), (flags[3] and not grounded, *flags[4:]), strict=True)
+def absent_notes(flags: Any, setting: Setting) -> list[str]:
+    """A warning if the data lack a kind of coefficient that a prediction holds. Nobody expects T through a metal."""
+    is_opaque = setting.grounded or np.real(setting.back.eps * setting.back.mu) < 0
+    lacking = zip(("T", "R", "cross-polarized terms"), (flags[3] and not is_opaque, *flags[4:]), strict=True)
     if not (names := [name for name, lacks in lacking if lacks]):
         return []
     return [

@@ -66,8 +66,7 @@ class RationalModel(SheetModel):
         return whole if (inside := self.has_fit(frequency)).all() else np.where(inside, whole, np.nan)
 
     def unsupported(self, use: Use) -> Unsupported:
-        grounded = self.setup.setting(float(self.nodes.frequency[0])).grounded
-        notes = absent_notes(self._sheet.arrays["rational_flags"], grounded)
+        notes = absent_notes(self._sheet.arrays["rational_flags"], self.setup.setting(float(self.nodes.frequency[0])))
         return replace(self._not_sampled(use, _PLANES), notes=notes)
 
 

@@ -15,6 +15,7 @@ from .basis import MONOMIAL_DEGREES, PointGroup, monomials
 
 _DECAY = 0.8  # of the prior, with each degree
 _NOISE = 1e-3  # of a sample, in units of the prior
+_SPACING = 0.3  # of a first plan, where there is room. Close pairs suit the prior, but would miss resonances.
 _THETA_STEPS = 24
 _PHI_STEP = 7.5  # degrees; it lands on the mirror planes of square and hexagonal lattices, and halfway between them
 
@@ -73,24 +74,30 @@ def plan_runs(
         system = np.concatenate([features(known).reshape(-1, offered.shape[2]) / _NOISE, np.eye(offered.shape[2])])
         return np.asarray(offered @ np.linalg.inv(np.linalg.qr(system, mode="r")))
 
+    def distances(known: Real) -> Real:
+        """From each candidate to the nearest image of a known wavevector, in units of the widest."""
+        images = np.einsum("gij,pj->pgi", candidates.moves, known)[:, :, None]
+        return np.asarray(np.linalg.norm(images - k, axis=-1).min(axis=(0, 1), initial=np.inf) / unit)
+
     offered = features(k)
     now = whitened(sampled)
     variance = (now[:, 0] ** 2).sum(axis=1)
     squares = variance if errors is None else np.maximum(errors**2 - floor**2, 0)
     weight = candidates.share * squares / variance
-    distances = np.linalg.norm(np.einsum("gij,pj->pgi", candidates.moves, sampled)[:, :, None] - k, axis=-1)
-    is_free = distances.min(axis=(0, 1), initial=np.inf) > 1e-3 * unit
+    distance = distances(sampled)
 
     chosen: list[int] = []
     expected = [float(np.sqrt(weight @ variance + floor**2))]
-    while len(chosen) < count and is_free.any():
+    while len(chosen) < count and (is_free := distance > 1e-3).any():
+        if errors is None:
+            is_free &= distance >= min(_SPACING, distance.max())
         # By Woodbury's identity, a candidate with the features F lowers the sum by tr((F·Fᵀ + σ²)⁻¹·F·W·Fᵀ).
         targets = now[:, 0].T @ (weight[:, None] * now[:, 0])
         own = now @ now.mT + _NOISE**2 * np.eye(now.shape[1])
         gain = np.trace(np.linalg.solve(own, now @ targets @ now.mT), axis1=1, axis2=2)
         gain = np.where(is_free, gain, -np.inf)
         chosen.append(int(np.argmax(gain >= gain.max() - 1e-6 * abs(gain.max()))))
-        is_free[chosen[-1]] = False
+        distance = np.minimum(distance, distances(k[chosen[-1:]]))
         now = whitened(np.concatenate([sampled, k[chosen]]))
         expected.append(float(np.sqrt(weight @ (now[:, 0] ** 2).sum(axis=1) + floor**2)))
     return chosen, expected

@@ -80,6 +80,20 @@ class Absent:
         return np.where(_CROSS & self.cross_polarized, True, np.where(_REFLECTION, self.reflection, self.transmission))
 
 
+def largest_gains(waves: PortWaves) -> Real:
+    """For each row, the largest |b|/|a| of any sum of the waves at its frequency and wavevector.
+
+    It is the largest singular value of (Σ b·aᴴ)·(Σ a·aᴴ)⁺, which is M as far as those waves determine it.
+    """
+    points, place = np.unique(np.column_stack([waves.frequency, waves.k]), axis=0, return_inverse=True)
+    sums = np.zeros((2, len(points), 4, 4), complex)
+    for total, wave in zip(sums, (waves.incoming, waves.outgoing), strict=True):
+        np.add.at(total, place, wave[:, :, None] * waves.incoming[:, None].conj())
+    # Waves that are nearly parallel would amplify the noise, so they count as one.
+    matrices = sums[1] @ np.linalg.pinv(sums[0], rtol=0.05, hermitian=True)
+    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[place, 0])
+
+
 def point_group(setup: FitSetup, frequency: Real) -> PointGroup:
     """The symmetry of the cell together with its surroundings."""
     s = setup.setting(frequency)
