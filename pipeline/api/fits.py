@@ -46,7 +46,7 @@ def fit(
 
     Raises:
         InputError: A key or a sample is not valid. The message names it, and the fix.
-        TypeError: `samples` is none of the types above.
+        TypeError: `samples` is none of the types above, or `progress` is not a function.
 
     Example:
         Two angles of a known sheet give its susceptibilities back.

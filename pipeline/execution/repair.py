@@ -14,7 +14,7 @@ from ..stores.memory import MemoryFolder
 from ..stores.reader import StoreLike, folder_of
 from ..stores.reading import progress as tasks_done
 from .cluster import check_cluster_options
-from .run import Progress, Run
+from .run import Progress, Run, checked_progress
 
 _MOST_LISTED = 20
 
@@ -57,7 +57,7 @@ def verify(
             f"{folder.location}: its zarr.json, which holds its job, is missing or damaged; run the job again"
         )
     attributes = read_attributes(folder)
-    files, faults = _scan(folder, progress)
+    files, faults = _scan(folder, checked_progress(progress))
     facts = {"store": folder.location, "checked": f"{counted(files, 'file')} of results, and the coordinates"}
     warnings = [fault.text for fault in faults[:_MOST_LISTED]]
     if len(faults) > _MOST_LISTED:
@@ -87,13 +87,12 @@ def verify(
     )
 
 
-def _scan(folder: Folder, progress: Progress | None) -> tuple[int, list[Fault]]:
+def _scan(folder: Folder, progress: Progress) -> tuple[int, list[Fault]]:
     root = read_root(folder) or {}
     files, faults = 0, list(layout_faults(folder, root))
     for stage, total in root["attributes"]["tasks"].items():
         for done, (count, found) in enumerate(check_tasks(folder, root, stage), 1):
             files += count
             faults += found
-            if progress:
-                progress(f"verify {stage}", done, total)
+            progress(f"verify {stage}", done, total)
     return files, faults

@@ -30,6 +30,17 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, int, int], None]  # the stage's name, its tasks done, its tasks in all
 
+
+def checked_progress(progress: Progress | None) -> Progress:
+    """The function that reports progress. If none is given, it does nothing."""
+    if progress and not callable(progress):
+        raise TypeError(
+            f"progress must be a function of a stage's name, its tasks done and its tasks in all, not {progress!r}; "
+            "try progress=print"
+        )
+    return progress or (lambda *_: None)
+
+
 _HELD = f"{RUN}/sources"  # a store's copies of the fits that were in memory, from which it can be repaired
 _ALWAYS_SHOWN = ("media", "planes")  # facts that a run prints even if an earlier release made the store
 
@@ -59,7 +70,7 @@ class Run:
         self.job, self.folder = job, open_folder(job.file.store)
         self.computed = 0
         self._workers, self._scheduler, self._overwrite, self._redo = workers, scheduler, overwrite, redo
-        self._progress: Progress = progress or (lambda *_: None)
+        self._progress = checked_progress(progress)
         self._started = time.monotonic()
         self._action = ""
         self._needs = Needs()

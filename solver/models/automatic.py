@@ -20,7 +20,7 @@ from .interface import SheetModel, Unsupported, Use
 from .polynomial import CHOICES, PolynomialFitter, choose
 from .rational.fitter import EXPECTED_SHARE, RationalFitter, expected_error
 from .rational.model import RationalModel
-from .rational.ports import SAME_K, tangential
+from .rational.ports import tangential
 
 _PROBES = 3  # frequencies at which the simpler models are cross-validated
 _MOST_ANGLES = 16  # pairs of θ and φ at each of them
@@ -80,7 +80,7 @@ class AutomaticFitter(RationalFitter):
                 Note("fallback", f'model = "auto" falls back to the {name.split()[0]} model, because {reason}')
             )
         own = errors[CHOICES.index((chosen.figures.get("order", 0), 0))]
-        in_planes = float(own) if np.isfinite(own) else figures["expected_in_planes"] / EXPECTED_SHARE
+        in_planes = float(own) if np.isfinite(own) else min(figures["expected_in_planes"] / EXPECTED_SHARE, 1.0)
         overall = max(in_planes, figures["expected"]) if is_unsure else in_planes
         figures = {**chosen.figures, "chosen": name, "expected": overall, "expected_in_planes": in_planes}
         return replace(chosen, arrays={**rational.arrays, **chosen.arrays}, figures=figures, notes=notes)
@@ -88,10 +88,8 @@ class AutomaticFitter(RationalFitter):
     def facts(self, figures: Sequence[Mapping[str, Any]], dipolar_error: float) -> dict[str, str]:
         names = sorted({cell["chosen"] for cell in figures})
         text = f"{' or '.join(names)}, chosen from the samples fitted"
-        return {
-            "model": text + f" (dipolar: {dipolar_error:.3g} RMS)" * (names != ["dipolar"]),
-            **expected_error(figures),
-        }
+        text += f" (dipolar: {dipolar_error:.3g} RMS)" * (names != ["dipolar"])
+        return {"model": text + self._unused_keys() * ("rational" in names), **expected_error(figures)}
 
     def _too_few(self, band: Band, figures: Mapping[str, Any]) -> str:
         """Why the samples are too few for the rational model, as the end of a sentence. Empty if they are enough."""
@@ -100,10 +98,7 @@ class AutomaticFitter(RationalFitter):
                 "most illuminations lack some of their outgoing waves, which the rational model needs. Add the missing "
                 "coefficients to have it tried."
             )
-        samples = band.samples[band.used]
-        kt = np.abs(tangential(samples, self.setup.setting(samples.frequency)))
-        same_angle = np.ptp(np.abs(samples.theta)) < 1e-3 or np.ptp(kt) < SAME_K
-        if same_angle:
+        if self._has_one_angle(band.samples[band.used]):
             return "the samples have only one value of θ, which is too few for the rational model. Add another."
         return ""
 

@@ -45,7 +45,7 @@ class Use:
         kt_min: Its smallest |kt|.
         kt_max: Its largest |kt|.
         sides: The sides from which light reaches the sheet: 0 is the front, and 1 the back. In the structure that was
-            fitted, only the incident light counts. In another stack, the other layers reflect light onto both sides.
+            fitted, only the incident light counts. Other layers or media reflect light onto both sides.
     """
 
     frequency: Real

@@ -18,6 +18,9 @@ RESONANT = {"lorentz": {"strength": "4 mm", "resonance": "10 GHz", "width": "0.5
 THIN = {"chi": {"ee_xx": RESONANT, "ee_yy": "2 mm", "ee_zz": "1 mm", "mm_yy": "0.5 mm"}}
 ISOTROPIC = {"chi": {"ee_xx": RESONANT, "ee_yy": RESONANT}}
 SPACER = {"thickness": "5 mm", "eps": "4-0.05j"}
+COATED = [ISOTROPIC, SPACER]
+GLASS = {"back": {"eps": 2.1025}}
+HEXAGONAL = {"model": "rational", "symmetry": ["mirror_x", "c6_z"]}
 NEW_ANGLES = {"theta": [7, 33, 52], "phi": [25, 200]}
 
 
@@ -132,3 +135,57 @@ def test_a_band_with_many_resonances_is_fitted_in_windows():
     predicted = cell.predict(**between)
     errors = errors_of(predicted, truth(layers, **between))
     assert rms(errors) < 0.01 and (errors < predicted.prediction_error).mean() >= 0.9
+
+
+@pytest.fixture(scope="module")
+def lit_from_the_front():
+    samples = truth(COATED, GLASS, frequency=10e9, theta=[0, 20, 40, 60], phi=[0, 15, 30])
+    return quiet_fit(samples, media=GLASS, fixed={"ee_zz": "1 mm"}, **HEXAGONAL)
+
+
+@pytest.mark.parametrize("back", [{"eps": 1}, {"eps": 3}, "pec"])
+def test_a_cell_lit_from_the_front_is_unknown_on_another_substrate(lit_from_the_front, back):
+    with pytest.warns(UserWarning, match="medium at the back of the sheet differ.*Add backward samples"):
+        swept = truth([lit_from_the_front], {"back": back}, frequency=10e9, **NEW_ANGLES)
+    assert (swept.prediction_error == 1).all()
+
+
+@pytest.mark.parametrize("media", [{"back": {"n": 1.45}}, GLASS | {"front": {"eps": 1.1}}])
+def test_it_is_known_on_the_same_substrate_however_that_is_written(lit_from_the_front, media):
+    swept, expected = (truth(layers, media, frequency=10e9, **NEW_ANGLES) for layers in ([lit_from_the_front], COATED))
+    assert not any("lit from" in warning for warning in swept.attrs["warnings"])
+    assert errors_of(swept, expected).max() < swept.prediction_error.max() < 0.01
+
+
+def test_a_cell_lit_from_both_sides_is_known_on_any_substrate():
+    cell = quiet_fit(truth(COATED, frequency=10e9, theta=[0, 20, 40, 60], phi=[0, 15, 30], direction=BOTH), **HEXAGONAL)
+    media = {"back": {"eps": [1.5, 4]}}
+    swept, expected = (truth(layers, media, frequency=10e9, **NEW_ANGLES) for layers in ([cell], COATED))
+    assert (errors_of(swept, expected) < swept.prediction_error).all() and swept.prediction_error.max() < 0.01
+    assert "`fixed`" not in str(cell)
+
+    # Without the amplification by the slab's guided modes, the bound holds at less than half of these points.
+    axes = {"frequency": 10e9, "kt": np.linspace(1.02, 1.6, 30)}
+    swept = cell.predict(**axes)
+    errors = np.minimum(errors_of(swept, truth(COATED, **axes)), 1)
+    assert (errors <= swept.prediction_error).mean() >= 0.9
+
+
+def test_the_summary_says_that_fixed_values_are_for_chi_alone(lit_from_the_front):
+    assert "`fixed` apply to chi, and not to the rational model" in str(lit_from_the_front)
+
+
+def test_the_rational_model_warns_of_one_angle_and_of_one_polarization():
+    def warnings_of(samples):
+        return " ".join(quiet_fit(samples, **HEXAGONAL).warnings)
+
+    samples = truth(COATED, frequency=10e9, theta=[0, 20, 40, 60], phi=[0, 15, 30], direction=BOTH)
+    assert "only one value of θ" in warnings_of(samples.sel(theta=[0]))
+    assert "Add samples with TM light" in warnings_of(samples.sel(pol_in=["TE"]))
+    assert not warnings_of(samples)
+
+
+def test_a_frequency_that_is_held_out_whole_is_not_called_a_poor_fit():
+    fitted = truth(COATED, frequency=[9e9, 11e9], theta=[0, 20, 40, 60], phi=[0, 15, 30], direction=BOTH)
+    cell = quiet_fit([fitted, truth(COATED, frequency=10e9, theta=30)], hold_out={"theta": 30}, **HEXAGONAL)
+    assert "where no sample was fitted" in cell.warnings[0] and "fits these data poorly" not in str(cell)

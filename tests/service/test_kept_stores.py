@@ -1,8 +1,10 @@
-"""Stores of format 1, which every later release must open. Never make them again; add a new format beside them.
+"""Stores of each format, which every later release must open. Never make them again; add a new format beside them.
 
-metasweep 0.1.0 wrote each with `metasweep run`, from the job in its `job` attribute, saved beside it under the
+metasweep 0.1.0 wrote those of format 1 with `metasweep run`, from the job in its `job` attribute, saved beside it under the
 store's name. samples.csv holds T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz, library.csv those of sheets with
 ee_xx = (3 − 0.2j)·w, and polynomial.csv a part of the spheres example.
+
+metasweep 0.2.0 wrote rational.zarr, of format 2, in the same way. rational.csv is the cell `disks` at 839 nm.
 """
 
 import shutil
@@ -14,7 +16,7 @@ import xarray as xr
 from processes import normal_incidence
 from support import DATA, close
 
-from metasweep.pipeline import open_store, run
+from metasweep.pipeline import open_fit, open_store, run
 
 KEPT = DATA / "stores"
 K0 = 2 * np.pi * 8e9 / 299_792_458
@@ -81,3 +83,21 @@ def test_a_kept_fit_is_swept_as_it_was_then(job, tmp_path, name):
     assert again["T"].dims == kept["T"].dims
     for array in "TR":
         close(again[array].values, kept[array].values, 1e-10)
+
+
+def test_the_kept_rational_fit_predicts_the_values_that_it_stored(cli):
+    store = KEPT / "rational.zarr"
+    assert "extraction, format 2" in cli("info", store).out
+    assert cli("verify", store).status == 0
+    cell = open_fit(store)
+    assert cell.model == "rational"
+    rows = cell.dataset[[name for name in cell.dataset if name.startswith("sample_")]].to_dataframe()
+    rows = rows.rename(columns=lambda name: name.removeprefix("sample_"))
+    assert len(rows) == 304 and rows.held_out.any()
+    for side, part in rows.groupby("direction"):
+        (theta, at_theta), (phi, at_phi) = (np.unique(part[name], return_inverse=True) for name in ("theta", "phi"))
+        swept = cell.predict(theta=theta, phi=phi, direction=("forward", "backward")[side]).squeeze()
+        values = np.stack([swept["T"], swept["R"]])[part.coefficient, at_phi, at_theta, part.pol_out, part.pol_in]
+        close(values, part.model.values, 1e-8)
+        close(values, part.value.values, 1e-3)
+        assert 0 < swept.prediction_error.min() < swept.prediction_error.max() < 0.01

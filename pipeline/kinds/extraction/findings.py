@@ -102,13 +102,14 @@ def _error_warning(fit: BandFit, axis: Real) -> Iterator[_Warning]:
     if (poor := misses_fitted | misses_held_out).any():
         worst, where = np.flatnonzero(poor)[errors[poor].argmax()], _where(fit.band.frequency[poor], axis)
         error, residual = float(errors[worst]), fit.residual[worst]
-        if not (misses_held_out[worst] and error > _CLEAR_GAP * residual):
+        if not misses_held_out[worst] or error <= _CLEAR_GAP * residual:
             text = f"{model.title} fits these data poorly {where}: the RMS misfit of T and R reaches {error:.3g}."
             yield _Warning("misfit", error, text)
         else:
+            fitted = f"the residual is only {residual:.2g}" if np.isfinite(residual) else "no sample was fitted"
             text = (
                 f"{model.title} predicts the held-out samples poorly {where}: the RMS error of T and R reaches "
-                f"{error:.3g}, where the residual is only {residual:.2g}."
+                f"{error:.3g}, where {fitted}."
             )
             yield _Warning("prediction", error, text)
     elif (expected := model.figures.get("expected", 0)) > max(LARGE_MISFIT, _CLEAR_GAP * np.median(fit.residual)):

@@ -66,7 +66,7 @@ def _azimuths(structure: Structure, layer: SheetLayer) -> NDArray[Any]:
 
 
 def _sides(structure: Structure, at: int) -> tuple[int, ...]:
-    """The sides from which light reaches layer `at`, not counting reflections that the fit's own layers made too."""
+    """The sides from which light reaches layer `at`, not counting reflections that its samples had too."""
     sides = set(map(DIRECTIONS.index, structure.axes[0].values))
     return (0, 1) if not all(structure.is_as_fitted(at, 1 - side) for side in sides) else tuple(sorted(sides))
 
@@ -118,7 +118,10 @@ def _in_words(
     sides, where = collect("sides")
     for side in sides:
         swept = DIRECTIONS[side] in structure.axes[0].values
-        cause = f"The sweep has {DIRECTIONS[side]} light" if swept else "Other layers reflect light back onto the sheet"
+        changed = (
+            f"The layers or the medium at the {('front', 'back')[side]} of the sheet differ from those of its samples"
+        )
+        cause = f"The sweep has {DIRECTIONS[side]} light" if swept else changed
         advice = "Fit the cell without its conductor, and with" if fit.media.grounded else "Add"
         yield (
             f"{cause}, but {where} has no samples lit from the {('front', 'back')[side]}, or too few. The data don't "

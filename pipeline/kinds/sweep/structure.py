@@ -13,8 +13,9 @@ from ....solver.forward.stack import Layer, Slab
 from ....solver.models.stack_error import amplification
 from ....solver.sheets.sheet import MatrixSheet, Sheet
 from ....solver.waves.incidence import Incidence
+from ....solver.waves.media import refractive_index
 from ...core.axes import Axis
-from ...jobs.structure.laws import Law, Point, Spacer, Surroundings, grid_point
+from ...jobs.structure.laws import Law, Material, Point, Spacer, Surroundings, grid_point
 
 Region = tuple[slice, ...]
 
@@ -107,13 +108,23 @@ class Structure:
         return [output for output in OUTPUTS if output.applies(self)]
 
     def is_as_fitted(self, at: int, side: int) -> bool:
-        """Whether a fitted sheet has the same layers on one side (0 is the front) as its samples had."""
+        """Whether a fitted sheet has its samples' layers and half-space on one side (0 is the front)."""
         layer = self.layers[at]
         if not isinstance(layer, SheetLayer) or (fitted := layer.source.fitted_in) is None:
             return False
         if side == 0:
-            return self.layers[:at] == fitted.before
-        return self.layers[at + 1 :] == fitted.after and self.media.grounded == fitted.grounded
+            return self.layers[:at] == fitted.before and self._is_same(self.media.front, fitted.front)
+        if self.layers[at + 1 :] != fitted.after or self.media.grounded != fitted.grounded:
+            return False
+        return fitted.grounded or self._is_same(self.media.back, fitted.back)
+
+    def _is_same(self, first: Material, second: Material) -> bool:
+        """Whether two materials agree at both ends of every axis, however they were written."""
+        if first == second:
+            return True
+        ends = self.point(tuple(slice(None, None, max(1, axis.length - 1)) for axis in self.axes))
+        pairs = (first.eps, second.eps), (first.mu, second.mu)
+        return all(np.allclose(a.at(ends), b.at(ends), rtol=1e-6) for a, b in pairs)
 
     def point(self, region: Region) -> Point:
         """The coordinates of a region. In a grid of very many axes, those with one value there take up no dimension."""
@@ -164,13 +175,18 @@ def _prediction_error(structure: Structure, point: Point, light: Incidence, laye
     for at, layer in enumerate(structure.layers):
         if isinstance(layer, SheetLayer) and layer.source.has_error:
             error = partial(layer.source.error, point, light, layer.rotation.at(point).real)
+            factor = partial(amplification, layers, at, light=light, grounded=structure.media.grounded)
             if structure.is_as_fitted(at, 0) and structure.is_as_fitted(at, 1):
-                return error(lit)
+                total = error(lit)
+                break
             # The bound for the lit side already covers the echoes of the layers that were behind the samples.
             sides = [lit] if structure.is_as_fitted(at, 1 - lit) else [0, 1]
-            parts = [amplification(layers, at, side, light, structure.media.grounded) * error(side) for side in sides]
+            # A fit with an unknown side holds the echo of its own backing, so it is wrong even if nothing echoes now.
+            parts = [np.where((own := error(side)) >= 1, 1, factor(side) * own) for side in sides]
             total = total + np.sqrt(sum(part**2 for part in parts))
-    return np.minimum(total, 1)
+    # Evanescent light is never fitted, and its T and R have no limit near a guided mode.
+    is_evanescent = np.abs(light.kt) > (1 + 1e-9) * np.abs(refractive_index(light.lit).real)
+    return np.asarray(np.clip(total, is_evanescent, 1))
 
 
 _POLARIZATIONS = ("pol_out", "pol_in")

@@ -20,6 +20,7 @@ cannot, so M has no false poles. How much the relations disagree at a point give
 | `form.py` | Q as a series, and its values on a grid. |
 | `prediction.py`, `kernel.py` | From Q to M and its error, in NumPy and compiled. |
 | `windows.py` | Overlapping parts of a band that has many resonances. |
+| `sheet.py` | One cell's M and its error bound, from the stored arrays. |
 | `fitter.py`, `model.py` | The two interfaces that every model has. |
 | `planning.py` | The illuminations to simulate next. |
 """

@@ -1,6 +1,6 @@
 """Fits the rational model: one task for each window and prior, and then their sum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from ...arrays import Complex, Real
 from ...fitting.design import Setting
 from ...fitting.model_fitter import Arrays, FrequencyFit, ModelFit, ModelFitter, Note
-from ...samples import Band
+from ...samples import Band, Samples
+from ...sheets.symmetry import allowed
+from ...waves.polarization import POLARIZATIONS
 from .basis import symmetry_blocks
 from .form import ENTRIES, series_of, series_terms
-from .ports import PortWaves, largest_gains, point_group, port_waves, tangential
+from .ports import SAME_K, PortWaves, largest_gains, point_group, port_waves, tangential
 from .relations import Equations
 from .selection import PRIORS, best_trial, constraints_of, score
 from .sheet import RationalSheet
@@ -109,11 +111,38 @@ class RationalFitter(ModelFitter):
             excess=_excess(band, predicted),
             arrays=arrays,
             figures=figures,
-            notes=_notes(arrays["rational_flags"], figures["left_out"], self.setup.setting(band.frequency[0])),
+            notes=[
+                *_notes(arrays["rational_flags"], figures["left_out"], self.setup.setting(band.frequency[0])),
+                *(self._narrow_notes(band.samples[band.used]) if has_waves else ()),
+            ],
         )
 
     def facts(self, figures: Sequence[Mapping[str, Any]], dipolar_error: float) -> dict[str, str]:
-        return {"model": f"rational (dipolar: {dipolar_error:.3g} RMS)", **expected_error(figures)}
+        return {"model": f"rational (dipolar: {dipolar_error:.3g} RMS){self._unused_keys()}", **expected_error(figures)}
+
+    def _unused_keys(self) -> str:
+        """Ends the summary's line on the model, if the job limits χ by more than its symmetry."""
+        unknowns, every = self.setup.unknowns, allowed(self.setup.symmetry, None, self.setup.reciprocal)
+        is_limited = len(unknowns.names) < len(every.names)
+        return "; `components` and `fixed` apply to chi, and not to the rational model" * is_limited
+
+    def _has_one_angle(self, samples: Samples) -> bool:
+        kt = np.abs(tangential(samples, self.setup.setting(samples.frequency)))
+        return bool(np.ptp(np.abs(samples.theta)) < 1e-3 or np.ptp(kt) < SAME_K)
+
+    def _narrow_notes(self, samples: Samples) -> Iterator[Note]:
+        """Warns if the samples fitted have only one value of θ, or only one polarization at oblique incidence."""
+        if self._has_one_angle(samples):
+            text = "The samples have only one value of θ, so the rational model can't predict another. Add more values."
+            yield Note("one angle", text)
+        lit = {POLARIZATIONS[code] for code in np.unique(samples.pol_in[samples.theta != 0])}
+        if len(lit) == 1 and (missing := {"TM", "TE"} - lit) != {"TM", "TE"}:
+            given, other = lit.pop(), missing.pop()
+            text = (
+                f"The oblique samples have only {given} light. The rational model fits both polarizations together, so "
+                f"it knows nothing of {other}, and it is less accurate for {given} too. Add samples with {other} light."
+            )
+            yield Note("one polarization", text)
 
 
 def expected_error(figures: Sequence[Mapping[str, Any]]) -> dict[str, str]:
@@ -188,5 +217,5 @@ def absent_notes(flags: Any, setting: Setting) -> list[str]:
         return []
     return [
         f"The data have no {' and no '.join(names)}, so the rational model gives 0 there, and prediction_error covers "
-        "only the other coefficients."
+        "only the other coefficients. Those hold only in the media and the layers of the fit."
     ]
