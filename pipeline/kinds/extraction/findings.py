@@ -11,6 +11,7 @@ from ....solver.fitting.band import BandFit
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT
 from ....solver.fitting.model_fitter import FrequencyFit, ModelFitter
 from ....solver.fitting.planning import missing_samples, revealing_samples
+from ....solver.models import MODELS
 from ....solver.samples import Samples
 from ...core.units import format_value
 from ...stores.ledger import Record
@@ -49,7 +50,7 @@ def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: Real) -> Recor
         "sums": sums,
         "spread": float(np.median(known)) if known else None,
         "gain": float(fit.model.gain.max()),
-        "uses_chi": _uses_chi(fit),
+        "uses_chi": MODELS[fit.model.name].builds_on_chi,
         "has_std": bool(np.isfinite(fit.model.excess).any()),
         "warnings": {each.kind: each.text for each in warnings},
         "severity": {each.kind: each.severity for each in warnings},
@@ -68,11 +69,6 @@ def _where(frequencies: Iterable[float], axis: Real) -> str:
     return f"at {len(rows):,} of {len(axis):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
 
 
-def _uses_chi(fit: BandFit) -> bool:
-    """The rational model is fitted to the samples directly. The others are χ, or start from it."""
-    return fit.model.name != "rational"
-
-
 def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warning]:
     model, frequency = fit.model, fit.band.frequency
     yield from _error_warning(fit, axis)
@@ -81,7 +77,7 @@ def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warnin
         fix = "Check the samples there." if has_samples else "Hold out fewer samples."
         text = f"The fit did not converge {_where(frequency[failed], axis)}. {fix}"
         yield _Warning("converged", int(failed.sum()), text)
-    if _uses_chi(fit):
+    if MODELS[fit.model.name].builds_on_chi:
         yield from _chi_warnings(fit, fitter, axis)
     if (active := model.gain > 0).any():
         yield _Warning(
