@@ -10,6 +10,7 @@ from ...fitting.design import Setting
 from ...fitting.model_fitter import Arrays, FrequencyFit, ModelFit, ModelFitter, Note
 from ...samples import Band, Samples
 from ...sheets.symmetry import allowed
+from ...waves.media import constants
 from ...waves.polarization import POLARIZATIONS
 from .basis import symmetry_blocks
 from .form import ENTRIES, series_of, series_terms
@@ -211,7 +212,7 @@ def _notes(flags: Any, left_out: float, setting: Setting) -> list[Note]:
 
 def absent_notes(flags: Any, setting: Setting) -> list[str]:
     """A warning if the data lack a kind of coefficient that a prediction holds. Nobody expects T through a metal."""
-    is_opaque = setting.grounded or np.real(setting.back.eps * setting.back.mu) < 0
+    is_opaque = setting.grounded or np.prod(constants(setting.back)).real < 0
     lacking = zip(("T", "R", "cross-polarized terms"), (flags[3] and not is_opaque, *flags[4:]), strict=True)
     if not (names := [name for name, lacks in lacking if lacks]):
         return []

@@ -127,7 +127,7 @@ class Form:
         weights = window_weights(self._bands, frequency)
         active = np.flatnonzero(weights.reshape(-1, len(self._bands)).any(axis=0)).tolist()
         x = np.stack([scaled_frequency(frequency, tuple(self._bands[window])) for window in active], axis=-1)
-        spectral = weights[..., active, None] * np.cos(np.arccos(x)[..., None] * np.arange(self._degrees))
+        spectral = _chebyshev(x, weights[..., active], self._degrees)
         factors = [
             [spectral.reshape(*frequency.shape, -1), _powers(kt, powers), _harmonics(phi, harmonics)]
             for _, powers, harmonics in self._parities
@@ -150,6 +150,16 @@ class Form:
         tensor = np.zeros((*(lengths[i] for i in order), ENTRIES))
         tensor[tuple(places[i] for i in order)] = self._series[windows][:, own]
         return tensor
+
+
+def _chebyshev(x: Real, weight: Real, count: int) -> Real:
+    """weight·T_n(x) for each n below `count`, along a new last axis. The recurrence is much faster than cosines."""
+    values, twice = np.empty((count + 1, *x.shape)), 2 * x
+    values[0], values[1] = weight, weight * x
+    for n in range(2, count):
+        np.multiply(twice, values[n - 1], out=values[n])
+        values[n] -= values[n - 2]
+    return np.moveaxis(values[:count], 0, -1)
 
 
 def _powers(kt: Real, powers: Indices) -> Real:
@@ -183,9 +193,9 @@ def _contract(tensor: Real, factors: list[Real]) -> tuple[LastSum, list[int]]:
         new = [axis for axis in range(factor.ndim - 1) if factor.shape[axis] > 1 and axis not in axes]
         rest = [axis for axis in range(factor.ndim) if axis not in axes + new]
         terms, shared = factor.shape[-1], [factor.shape[axis] for axis in axes]
-        matrices = np.ascontiguousarray(factor.transpose(axes + new + rest)).reshape(*shared, -1, terms)
+        matrices = factor.transpose(axes + new + rest).reshape(*shared, -1, terms)
         if step < len(factors):
-            tensor = matrices @ tensor.reshape(*lengths, terms, -1)
+            tensor = np.ascontiguousarray(matrices) @ tensor.reshape(*lengths, terms, -1)
         elif math.prod(shared) > 1:
             matrices = np.broadcast_to(matrices, (*lengths, *matrices.shape[-2:]))
         axes, lengths = axes + new, lengths + [factor.shape[axis] for axis in new]

@@ -367,11 +367,12 @@ def predict_compiled(grid: FormGrid, loads: Complex, constraints: MatrixConstrai
     if lit >= 0 and loads.shape != (rows * columns, 2):
         raise ValueError(f"the loads must have the shape {(rows * columns, 2)}, not {loads.shape}")
     blocks, held, sums = -(-columns // WIDTH), [], []
+    last = np.minimum((blocks - 1) * WIDTH + np.arange(WIDTH), columns - 1)  # the last block repeats the last column
     for factor, coefficients in grid.parts:
         count, _, terms = factor.shape
-        padded = factor[:, np.minimum(np.arange(blocks * WIDTH), columns - 1)]
         slots = np.empty((count, blocks, terms, 2, WIDTH))  # the imaginary half of each slot is not read
-        slots[..., 0, :] = padded.reshape(count, blocks, WIDTH, terms).swapaxes(2, 3)
+        slots[:, :-1, :, 0] = factor[:, : last[0]].reshape(count, blocks - 1, WIDTH, terms).swapaxes(2, 3)
+        slots[:, -1, :, 0] = factor[:, last].mT
         held += [slots, coefficients := np.ascontiguousarray(coefficients, float)]
         sums.append([slots.ctypes.data, slots.strides[0] * (count > 1), coefficients.ctypes.data, terms])
     out, errors = np.empty((4, rows * columns, 4), complex), np.empty((rows, blocks, 2, 2, WIDTH))
