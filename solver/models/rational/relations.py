@@ -8,6 +8,11 @@ of w the posterior covariance is
 
 Column i of Σ is the simplest relation that holds at the samples and contains term i. The model keeps the columns of the
 terms of low degree, and gives the lower of them more weight.
+
+A polynomial that vanishes on every plane of incidence sampled, as kx·ky does for φ = 0° and 90°, gives relations
+ that hold
+whatever the data are. In d they would pull M toward zero away from the samples, so they are removed. In n they leave M
+as it is and widen its error bound, so they are kept.
 """
 
 from dataclasses import dataclass
@@ -19,11 +24,12 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ...arrays import Complex, Indices, Real
 from .basis import DEGREE, MONOMIAL_DEGREES, PointGroup, SymmetryBlock, monomials, symmetry_blocks
-from .ports import PortWaves
+from .ports import SAME_K, PortWaves
 
 _SEED_DEGREE = 4  # the cross-polarization between the mirror planes of a square lattice starts at this degree
 _SEED_DECAY = 0.3
 _USUAL_KT = np.sqrt(0.75)  # 60° in vacuum. The priors are for k in this unit, or in that of the widest sample.
+_VANISHING = 1e-12  # the sum of a polynomial's squares over the planes of incidence
 _ROWS_AT_ONCE = 4096
 
 
@@ -85,6 +91,15 @@ class _BlockEquations:
         grams = np.array([part.conj().T @ part for part in each])
         return np.tensordot(chebyshev.T, grams.view(float), 1).view(complex)
 
+    def vanishing(self, directions: Real) -> Real:
+        """The projector onto the unknowns that are zero on all planes of incidence. `directions` is (planes, 2)."""
+        values, degrees = monomials(directions), self.block.degrees
+        rows = np.einsum("sm,pmir->spir", values, self.block.rows).reshape(-1, len(degrees))
+        strengths, vectors = np.linalg.eigh(rows.T @ rows * (degrees[:, None] == degrees))
+        zero = vectors[:, strengths < _VANISHING]
+        projector = np.kron(np.eye(2), zero @ zero.T)[np.ix_(self.row, self.row)]
+        return np.asarray(projector * (self.chebyshev[:, None] == self.chebyshev))
+
     def add(self, moments: Complex) -> None:
         """Uses T_p·T_q = (T_(p+q) + T_|p−q|) / 2, so the cost of the sum over frequencies is linear in the degree."""
         p, q, i, j = self.chebyshev[:, None], self.chebyshev, self.row[:, None], self.row
@@ -98,10 +113,14 @@ class Equations:
         self._band, self._degree = band, DEGREE if band[1] > band[0] else 0
         self._unit = max(float(np.linalg.norm(waves.k, axis=1).max(initial=0)), _USUAL_KT)
         self._blocks = [_BlockEquations(block, self._degree) for block in symmetry_blocks(group)]
-        self.add(waves)
+        self._add(waves)
+        oblique = waves.k[np.linalg.norm(waves.k, axis=1) > SAME_K]
+        phi = np.unique(np.arctan2(oblique[:, 1], oblique[:, 0]).round(12))
+        directions = np.stack([np.cos(phi), np.sin(phi)], axis=1)
+        self._vanishing = [block.vanishing(directions) for block in self._blocks] if len(phi) else []
 
-    def add(self, waves: PortWaves) -> None:
-        """Adds the equations of more waves. Time is linear in their number, and memory doesn't grow with it."""
+    def _add(self, waves: PortWaves) -> None:
+        """Sums the equations of the waves. Time is linear in their number, and memory doesn't grow with it."""
         weight, totals = waves.weight, [np.zeros((), complex)] * len(self._blocks)
         edges = np.append(np.unique(waves.frequency, return_index=True)[1], len(waves))
         step = int(np.clip(_ROWS_AT_ONCE // np.diff(edges).max(initial=1), 1, 16))
@@ -121,7 +140,7 @@ class Equations:
     def solve(self, prior: Prior, noise: float) -> Relations:
         """Solves by Cholesky's method. Raises LinAlgError if `noise` is too small for double precision."""
         found = []
-        for each in self._blocks:
+        for i, each in enumerate(self._blocks):
             scale = prior.frequency**each.chebyshev * prior.k**each.degree
             system = each.gram * np.outer(scale / noise, scale / noise)
             system[np.diag_indices_from(system)] += 1
@@ -131,7 +150,10 @@ class Equations:
             source[seeds, np.arange(len(seeds))] = _SEED_DECAY ** total[seeds] * np.sqrt(each.block.weight)
             # The transpose is in LAPACK's order, which saves a copy. It is also the conjugate.
             factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
-            solution = cho_solve(factor, source, overwrite_b=True, check_finite=False).conj()
+            solution = cho_solve(factor, source, check_finite=False).conj()
+            if self._vanishing:  # rounding spoils this part of the solution, which in n is known exactly
+                in_n = each.row[:, None] >= len(each.block.degrees)
+                solution += (self._vanishing[i] @ np.ascontiguousarray(source * in_n - solution).view(float)).view(complex)
             rows = each.block.rows / self._unit ** MONOMIAL_DEGREES[:, None, None]
             in_block = np.zeros((self._degree + 1, 2 * rows.shape[3], len(seeds)), complex)
             in_block[each.chebyshev, each.row] = scale[:, None] * solution
