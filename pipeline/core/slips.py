@@ -13,6 +13,7 @@ from .units import STORED_UNITS, UNITS, format_value, parse_complex, split_quant
 _LOWEST_FREQUENCY = 1e5  # Hz. A value in GHz or THz, or in MHz up to 100 GHz, lies below it.
 _LARGEST_SLIP = 1e5  # metres. A larger χ or thickness stands for infinity, and is no slip.
 _TOO_LONG = ((0.5, 1), (0.1, 5), (0.02, 10_000))  # a length that reaches both: metres, and wavelengths
+_CIRCUIT_LIMITS = {"inductance": (1e-3, "nH"), "capacitance": (1e-6, "pF")}  # too large for a sheet; the likely unit
 
 
 class _Number(NamedTuple):
@@ -27,7 +28,7 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None, is
 
     Args:
         written: A valid value as the user gave it: a number, a string, or a list of them (an axis, or a range's ends).
-        kind: "frequency", "wavelength", "length", "angle" or "number".
+        kind: "wavelength", or a key of `units.UNITS`.
         wavelength: The longest vacuum wavelength in use, in metres, if it is known. A length is judged against it,
             and a frequency is doubted only if it is also a million times lower.
         is_range: Whether the first two values are the ends of a range. A unit at only one of them is always doubted.
@@ -63,6 +64,8 @@ def missing_unit(written: object, kind: str, wavelength: float | None = None, is
         if is_wavelength or optical:
             return _advice(largest, kind, "nm" if largest.size >= (200 if is_wavelength else 10) else "um")
         return _advice(largest, kind, "mm")
+    elif kind in _CIRCUIT_LIMITS and largest.size >= _CIRCUIT_LIMITS[kind][0]:
+        return _advice(largest, kind, _CIRCUIT_LIMITS[kind][1])
     elif kind == "angle" and _is_in_radians(largest.size):
         return _advice(largest, kind, "rad") + " For an array, use np.degrees."
     if is_range and named and named[0].position + bare[0].position == 1 and unit_size(named[0].unit, kind) != 1:

@@ -30,6 +30,12 @@ class SheetSection(Section):
     reciprocal: bool = True
     rotation: Any = None
     source: str | None = Field(default=None, alias="from")
+    resistance: Any = None
+    inductance: Any = None
+    capacitance: Any = None
+    circuit: str | None = None
+    impedance: Any = None
+    conductivity: Any = None
 
 
 class LayerSection(SheetSection, MediumSection):

@@ -14,13 +14,21 @@ from numpy.typing import NDArray
 from ...solver.arrays import Indices
 from ...solver.waves.media import C0
 from ..core.errors import suggestion
-from ..core.units import UNITS, format_span, format_value, parse_complex, parse_real, split_quantity, unit_size
+from ..core.units import (
+    UNIT_KINDS,
+    UNITS,
+    format_span,
+    format_value,
+    parse_complex,
+    parse_real,
+    split_quantity,
+    unit_size,
+)
 from .store import Store, tell
 
 Pick = range | Indices  # ascending, and never empty
 
-_KINDS = {"Hz": "frequency", "m": "length", "deg": "angle"}
-_USUAL_UNITS = {"Hz": ("GHz", "THz", "MHz", "kHz"), "m": ("mm", "um", "nm")}
+_USUAL_UNITS = {"Hz": ("GHz", "THz", "MHz", "kHz"), "m": ("mm", "um", "nm"), "H": ("nH", "pH"), "F": ("pF", "fF")}
 _SAME = 1e-12  # the relative difference within which two values are equal
 _AS_PRINTED = 5e-6  # the relative error of a value that was printed with six digits
 _SORTED_BEYOND = 1 << 21  # no job lists this many values, so a longer axis is an evenly spaced range
@@ -122,7 +130,7 @@ class AxisLookup:
     def _number(self, written: Any) -> complex:
         written = np.asarray(written).tolist() if hasattr(written, "__array__") else written
         is_complex = isinstance(self.values, np.ndarray) and self.values.dtype.kind == "c"
-        return (parse_complex if is_complex else parse_real)(written, _KINDS.get(self.unit, "number"))
+        return (parse_complex if is_complex else parse_real)(written, UNIT_KINDS.get(self.unit, "number"))
 
     @cached_property
     def _finest_step(self) -> float:
@@ -147,7 +155,7 @@ class AxisLookup:
         return np.asarray(self._shown(np.array([self.values[0], self.values[-1]])))
 
     def _unit_of(self, written: Any) -> str:
-        return split_quantity(written, _KINDS.get(self.unit, "number"))[1] if isinstance(written, str) else ""
+        return split_quantity(written, UNIT_KINDS.get(self.unit, "number"))[1] if isinstance(written, str) else ""
 
     def _unit_hint(self, *given: Any) -> str:
         """A question, if a number with no unit is far from the axis and would be near it with a unit. Else empty."""
@@ -157,7 +165,7 @@ class AxisLookup:
             if not size or low / 100 < size < high * 100:
                 continue
             for unit in _USUAL_UNITS.get(self.unit, ()):
-                if max(low / 10, high / 1000) <= size * UNITS[_KINDS[self.unit]][unit] <= high * 10:
+                if max(low / 10, high / 1000) <= size * UNITS[UNIT_KINDS[self.unit]][unit] <= high * 10:
                     return f". {written} has no unit, so it is in {self.unit}; did you mean {written}{unit}?"
         return ""
 
@@ -206,7 +214,7 @@ class AxisLookup:
         plain, other = ends[bare], ends[1 - bare]
         if not plain or other is None or bool(units[0]) == bool(units[1]):
             return ends
-        shared = plain * unit_size(units[1 - bare], _KINDS[self.unit])
+        shared = plain * unit_size(units[1 - bare], UNIT_KINDS[self.unit])
         if shared == plain:
             return ends
         # The unit is shared if only that puts the ends in order, or else if it brings them nearer to each other.

@@ -22,10 +22,10 @@ def variable_name(written: str) -> str:
 
 def known_unit(unit: str) -> tuple[float, str] | None:
     """The size of a unit and its base unit, such as (1e9, "Hz") for GHz. None if the unit is unknown."""
-    for kind, stored in STORED_UNITS.items():
+    for kind in ("frequency", "length", "angle"):  # with the others, the h of a column cell_h would be henries
         for name, size in UNITS[kind].items():
             if plain(name) == plain(unit):
-                return size, stored
+                return size, STORED_UNITS[kind]
     return None
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Complex, Real
 
 C0 = 299_792_458.0
+ETA0 = 376.730313412  # the impedance of free space in ohms (CODATA 2022)
 
 # Replaces an ε, μ or kz² of exactly zero. T and R are 0/0 there for some sheets (for example, at grazing incidence with
 # the same medium on both sides). This value gives their limit to all digits and does not underflow.

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ....solver import Medium
 from ....solver.arrays import Complex
+from ....solver.sheets import impedance
 from ....solver.waves import laws
 from ....solver.waves.incidence import Incidence
 from ....solver.waves.media import wavenumber
@@ -30,6 +31,9 @@ _FORMULAS: dict[str, Any] = {
     # ε·(1 − j·tanδ) where Re ε > 0. Taking |Re ε| keeps the added term a loss where Re ε < 0, as in a metal.
     LOSS_TANGENT: lambda f, eps, tangent: eps - 1j * tangent * np.where(eps.real < 0, -eps.conj(), eps),
     RELEASED_LOSS_TANGENT: lambda f, eps, tangent: eps * (1 - 1j * tangent),
+    "times_j_omega": lambda f, value: 2j * np.pi * f * value,
+    "inverse": lambda f, value: impedance.inverse(value),
+    "sheet_admittance": impedance.susceptibility,
 }
 
 

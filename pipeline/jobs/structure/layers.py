@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ..document import Place
 from ..file import JobFile
 from ..schema import LayerSection, MediumSection, SheetSection
+from .circuits import CIRCUIT_KEYS
 from .laws import Spacer
 from .media import parse_material
 from .values import Values, not_negative
@@ -21,8 +22,8 @@ def each_layer(file: JobFile) -> Iterator[tuple[str, LayerSection, Place]]:
         forms = ({"thickness", *MediumSection.model_fields}, set(SheetSection.model_fields), {"unknown"})
         if not any(given <= form for form in forms):
             place.fail("a layer is one sheet or one spacer, and this has keys of both; split it into two layers")
-        if layer.thickness is None and layer.chi is None and layer.source is None and not layer.unknown:
-            place.fail("needs thickness if it is a spacer, and chi or from if it is a sheet")
+        if not given & {"thickness", "chi", "source", *CIRCUIT_KEYS} and not layer.unknown:
+            place.fail("needs thickness if it is a spacer, and a key such as chi, resistance or from if it is a sheet")
         yield layer.name or f"layer{i + 1}", layer, place
 
 

@@ -19,6 +19,7 @@ class Components:
     """A sheet given by laws. Each law fills one or two entries of χ, each with a factor that converts it to metres."""
 
     laws: tuple[tuple[Law, dict[int, float]], ...] = ()
+    passive_if: str = ""  # what to check if the sheet shows gain; empty if it can't have any
 
     has_error = False
     fitted_in = None
@@ -65,7 +66,7 @@ def parse_components(
         done.add(name)
         factors = {COMPONENTS.index(name): scale} | ({COMPONENTS.index(other): sign * scale} if reciprocal else {})
         laws.append((values.law(prefix + name, written, place / name, kind), factors))
-    return Components(tuple(laws))
+    return Components(tuple(laws), "its loss is Im χ < 0, as exp(+jωt) needs" if laws else "")
 
 
 def _agree(name: str, first: Any, second: Any, sign: int, place: Place, kind: str) -> bool:

@@ -84,8 +84,8 @@ class Sweep:
     def _causes_of_gain(self) -> str:
         """Names only the causes that this job can have. Gain in a medium has a warning of its own."""
         causes = ""
-        if any(getattr(layer.source, "laws", ()) for layer in self.model.sheets):
-            causes += " If it should be passive, check that its loss is Im χ < 0, as exp(+jωt) needs."
+        if checks := {getattr(layer.source, "passive_if", "") for layer in self.model.sheets} - {""}:
+            causes += f" If it should be passive, check that {', and that '.join(sorted(checks))}."
         if self.fits:
             causes += " A fitted sheet can show gain where it fits poorly, or past the angles fitted."
         return causes

@@ -11,6 +11,7 @@ from ...jobs.axes import check_listed, parse_axis, require_positive
 from ...jobs.document import Place, choice
 from ...jobs.file import JobFile
 from ...jobs.schema import SheetSection
+from ...jobs.structure.circuits import CIRCUIT_KEYS, parse_circuit
 from ...jobs.structure.laws import Spacer, Surroundings
 from ...jobs.structure.layers import each_layer, parse_spacer
 from ...jobs.structure.media import parse_media
@@ -64,7 +65,9 @@ def _sheet(
 ) -> SheetLayer:
     """Parses one sheet. If it comes from a fit, that is added to `fits`."""
     source: SheetSource
-    if section.source is None:
+    if section.model_fields_set.intersection(CIRCUIT_KEYS):
+        source = parse_circuit(section, place, values, prefix)
+    elif section.source is None:
         source = parse_components(
             section.chi or {}, place / "chi", values, section.reciprocal, section.normalized_at, prefix
         )
