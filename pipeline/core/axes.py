@@ -16,6 +16,7 @@ class Axis:
     """An axis of `length` values. `values` holds them all, or only the two ends if they are evenly spaced.
 
     If `from_wavelength`, `values` are wavelengths in metres, and the axis gives their frequencies.
+    If `is_logarithmic`, the two ends are positive, and the values between them have a constant ratio.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Axis:
     values: tuple[Any, ...]
     length: int
     from_wavelength: bool = False
+    is_logarithmic: bool = False
 
     def take(self, part: slice) -> NDArray[Any]:
         """The values of a slice of the axis."""
@@ -32,9 +34,13 @@ class Axis:
             start, stop = self.values
             indices = range(*part.indices(self.length))
             steps = np.arange(indices.start, indices.stop, indices.step, dtype=float)
-            taken = start + steps * ((stop - start) / (self.length - 1))
-            if self.length - 1 in indices:
-                taken[indices.index(self.length - 1)] = stop
+            first, last = np.log10(self.values) if self.is_logarithmic else self.values
+            taken = first + steps * ((last - first) / (self.length - 1))
+            if self.is_logarithmic:
+                taken = 10**taken
+            for index, end in ((0, start), (self.length - 1, stop)):
+                if index in indices:
+                    taken[indices.index(index)] = end
         return C0 / taken if self.from_wavelength else taken
 
     def at(self, index: int) -> Any:
@@ -48,7 +54,8 @@ class Axis:
     def __str__(self) -> str:
         if isinstance(self.values[0], str):
             return ", ".join(self.values)
-        return format_span(self.at(0), self.at(self.length - 1), self.length, self.unit)
+        span = format_span(self.at(0), self.at(self.length - 1), self.length, self.unit)
+        return f"{span}, logarithmic" if self.is_logarithmic else span
 
 
 def labels(name: str, values: Sequence[str]) -> Axis:

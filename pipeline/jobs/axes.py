@@ -6,10 +6,10 @@ from typing import Any
 
 from ..core.axes import Axis
 from ..core.units import STORED_UNITS, format_value, parse_complex, parse_real
-from .document import Place, Section, validated
+from .document import Place, Section, choice, validated
 
 MAX_LENGTH = 1_000_000_000
-RANGE_KEYS = ("start", "stop", "num", "step")
+RANGE_KEYS = ("start", "stop", "num", "step", "spacing")
 
 
 class _Range(Section):
@@ -17,10 +17,11 @@ class _Range(Section):
     stop: Any
     num: Any = None
     step: Any = None
+    spacing: Any = "linear"
 
 
 def parse_axis(name: str, written: Any, place: Place, kind: str, real: bool = True) -> Axis:
-    """Parses one value, a list, { start, stop, num } or { start, stop, step }. `kind` is a key of `units.UNITS`."""
+    """Parses one value, a list, or a range with the `RANGE_KEYS`. `kind` is a key of `units.UNITS`."""
     parse = parse_real if real else parse_complex
 
     def number(value: Any, *key: str | int) -> Any:
@@ -29,10 +30,15 @@ def parse_axis(name: str, written: Any, place: Place, kind: str, real: bool = Tr
         except ValueError as error:
             place.at((*place.keys, *key)).fail(str(error))
 
-    unit = STORED_UNITS[kind]
+    unit, is_logarithmic = STORED_UNITS[kind], False
     if isinstance(written, dict):
         span = validated(_Range, written, place)
         values = [number(span.start, "start"), number(span.stop, "stop")]
+        if is_logarithmic := choice(span.spacing, ("linear", "log"), place / "spacing", "spacing") == "log":
+            if span.num is None:
+                place.fail('with spacing = "log", give the number of values as num, and no step')
+            if any(value.imag or value.real <= 0 for value in values):
+                place.fail('with spacing = "log", start and stop must be real and positive; change them, or use a list')
         if span.step is None:
             length = _length(span.num, place / "num")
         elif span.num is None:
@@ -53,7 +59,7 @@ def parse_axis(name: str, written: Any, place: Place, kind: str, real: bool = Tr
         values, length = [number(written)], 1
     if not real and values is not written:
         values = values if any(value.imag for value in values) else [value.real for value in values]
-    return Axis(name, unit, tuple(values), length)
+    return Axis(name, unit, tuple(values), length, is_logarithmic=is_logarithmic)
 
 
 def check_listed(values: list[Any], place: Place) -> None:

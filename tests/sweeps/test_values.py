@@ -263,3 +263,17 @@ def test_the_media_are_shown_and_marked_where_they_are_assumed():
     )
     assert shown({"front": {"n": [1, 2]}, "back": "pec"}) == "front n swept; back a perfect conductor"
     assert shown({"front": {}, "back": {"eps": DRUDE}}) == "front vacuum; back ε from constant + Drude"
+
+
+def test_logarithmic_axes():
+    def log(start, stop, num):
+        return {"start": start, "stop": stop, "num": num, "spacing": "log"}
+
+    job = {"sweep": {"wavelength": log("30 mm", "0.3 mm", 7)}, "sheet": {"resistance": log("1 ohm", "1 kohm", 4)}}
+    result = sweep(job)
+    assert result.resistance.values.tolist() == [1, 10, 100, 1000]
+    close(result.frequency * np.geomspace(30e-3, 0.3e-3, 7) / 299_792_458, 1)
+    close(power(result, "R")[::7], (1 + 2 * result.resistance.values / 376.730313) ** -2, 1e-8)
+    for bad in (log(0, 1, 3), log(1, "1+1j", 3), {"start": 1, "stop": 3, "step": 1, "spacing": "log"}):
+        with pytest.raises(InputError, match=r'sheet\.impedance: with spacing = "log"'):
+            sweep(job | {"sheet": {"impedance": bad}})

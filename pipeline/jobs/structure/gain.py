@@ -76,7 +76,7 @@ def _walk(law: Law) -> Iterator[Law]:
 
 
 def _leaf_values(leaf: Law, axes: dict[str, Axis]) -> tuple[complex, ...]:
-    """The values of a constant, a table or an axis. A range is linear, so its two ends stand for all of it."""
+    """The values of a constant, a table or an axis. A range lies between its two ends, which stand for it."""
     return axes[leaf.axis].values if leaf.kind == "axis" else leaf.values or (leaf.value,)
 
 
