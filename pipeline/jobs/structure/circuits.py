@@ -1,5 +1,6 @@
 """Parses a sheet given by its impedance, its conductivity, or a circuit of a resistance, inductance and capacitance."""
 
+from functools import partial
 from typing import Any
 
 from ....solver.sheets.components import COMPONENTS
@@ -7,6 +8,7 @@ from ..document import Place, choice
 from ..schema import SheetSection
 from .laws import Law
 from .sheets import Components
+from .ties import is_tie
 from .values import Values, not_negative
 
 _ELEMENTS = ("resistance", "inductance", "capacitance")
@@ -51,6 +53,9 @@ def _along(values: Values, name: str, written: Any, place: Place, key: str) -> d
             return values.scalar(name, written, place, _UNIT_KINDS[key], check=not_negative)
         return values.law(name, written, place, _UNIT_KINDS[key])
 
+    values.ties.kinds[name] = _UNIT_KINDS[key]
+    if is_tie(written):
+        return values.tied(written, place, _UNIT_KINDS[key], partial(_along, key=key))
     if not isinstance(written, dict) or not written.keys() & _DIRECTIONS:
         return dict.fromkeys(_DIRECTIONS, parse(name, written, place))
     for other in sorted(written.keys() - _DIRECTIONS):

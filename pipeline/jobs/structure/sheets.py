@@ -57,7 +57,7 @@ def parse_components(
         choice(name, COMPONENTS, place / name, "component")
         other, sign = partner(name)
         if reciprocal and other in done:
-            if not _agree(name, written, table[other], sign, place, kind):
+            if not _agree(values, name, written, table[other], sign, place, kind):
                 (place / name).fail(
                     f"contradicts reciprocity, which makes it {'minus ' if sign < 0 else 'equal to '}{other}; "
                     f"give only one of the two, or set reciprocal = false"
@@ -69,15 +69,16 @@ def parse_components(
     return Components(tuple(laws), "its loss is Im χ < 0, as exp(+jωt) needs" if laws else "")
 
 
-def _agree(name: str, first: Any, second: Any, sign: int, place: Place, kind: str) -> bool:
+def _agree(parser: Values, name: str, first: Any, second: Any, sign: int, place: Place, kind: str) -> bool:
     """Whether one value is `sign` times the other, compared along their axes and over a wide range of frequencies."""
     found = []
     for written in (first, second):
-        values = Values()
+        values = parser.scratch()
         law = values.law(name, written, place / name, kind)
+        axes = list(dict.fromkeys(values.axes + values.tied_axes))
         point: dict[str, Any] = {"frequency": np.geomspace(1e3, 1e16, 261)[:, None]}
-        steps = np.linspace(0, 1, max((len(axis.values) for axis in values.axes), default=1))
-        point |= {a.name: np.array(a.values)[np.round(steps * (len(a.values) - 1)).astype(int)] for a in values.axes}
-        found.append(([axis.length for axis in values.axes], law.at(point)))
+        steps = np.linspace(0, 1, max((len(axis.values) for axis in axes), default=1))
+        point |= {a.name: np.array(a.values)[np.round(steps * (len(a.values) - 1)).astype(int)] for a in axes}
+        found.append(([axis.length for axis in axes], law.at(point)))
     (lengths, a), (other_lengths, b) = found
     return lengths == other_lengths and a.shape == b.shape and np.allclose(a, sign * b, rtol=1e-12, atol=0)

@@ -1,15 +1,16 @@
 """Parses the values of sheets and media into laws, and collects the axes and tables that they bring."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ....solver.waves.media import C0, wavenumber
 from ...core.axes import Axis
-from ...core.errors import suggestion
+from ...core.errors import InputError, suggestion
 from ...core.slips import missing_unit
 from ...core.units import format_value, parse_real
 from ..axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
@@ -18,6 +19,9 @@ from ..file import JobFile
 from .gain import gain_warning, is_ever_negative, is_never_negative
 from .laws import LOSS_TANGENT, RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table
+from .ties import TIE, Ties, is_tie
+
+Parsed = TypeVar("Parsed")
 
 # Each term's frequencies, in the order of its formula. Every term also has a strength.
 _TERMS = {"lorentz": ("resonance", "width"), "drude": ("plasma", "width"), "debye": ("relaxation",)}
@@ -43,16 +47,39 @@ class Values:
     bands: list[tuple[float, float, Place]] = field(default_factory=list)
     materials: list[tuple[Material, Place]] = field(default_factory=list)  # to be checked for gain
     corrections: list[str] = field(default_factory=list)  # as `Job.corrections`
+    ties: Ties = field(default_factory=Ties)
+    tied_axes: list[Axis] = field(default_factory=list)  # those that ties use; each belongs to another value
+    _following: tuple[str, ...] = ()  # the names that the ties being parsed lead to
     _with_units: list[tuple[Any, str, Place, bool]] = field(default_factory=list)
 
     @classmethod
     def of(cls, file: JobFile, sweeps: bool = True) -> "Values":
         """The parser for a job, with the formulas that its store was computed with."""
-        return cls(sweeps, file.uncorrected, tuple(file.kind.reserved()))
+        return cls(sweeps, file.uncorrected, tuple(file.kind.reserved()), ties=Ties(file))
+
+    def scratch(self) -> "Values":
+        """A parser for a value that is read a second time. What it collects is not added to the job."""
+        return Values(self.sweeps, self.uncorrected, ties=replace(self.ties, kinds={}), _following=self._following)
+
+    def tied(
+        self, tie: dict[str, Any], place: Place, kind: str, parse: Callable[["Values", str, Any, Place], Parsed]
+    ) -> Parsed:
+        """Parses the value that a tie names, as `parse(values, name, written, place)`. The two share their axes."""
+        target, values = self.ties.target(tie, place, kind), self.scratch()
+        if target.name in self._following or target.place.keys == place.keys[: len(target.place.keys)]:
+            (place / TIE).fail(f"the ties go in a circle, since {target.name} depends on this; give a value here")
+        values._following += (target.name,)
+        try:
+            parsed = parse(values, *target)
+        except InputError as error:
+            place.fail(f"can't be the same as {target.name}. {error}")
+        self.tied_axes += values.axes + values.tied_axes
+        return parsed
 
     def with_loss_tangent(self, eps: Law, tangent: Law) -> Law:
         """The two formulas agree unless Re ε < 0. Where it can't be, the one that every release reads is used."""
-        is_released = self.uncorrected or is_never_negative(eps, {axis.name: axis for axis in self.axes})
+        axes = {axis.name: axis for axis in (*self.axes, *self.tied_axes)}
+        is_released = self.uncorrected or is_never_negative(eps, axes)
         return Law(kind=RELEASED_LOSS_TANGENT if is_released else LOSS_TANGENT, parts=(eps, tangent))
 
     def expect_unit(self, written: Any, kind: str, place: Place) -> None:
@@ -72,7 +99,13 @@ class Values:
         real: bool = True,
         check: Callable[[Axis, Place], None] | None = None,
     ) -> Law:
-        """Parses a constant, or an axis that is given this name."""
+        """Parses a constant, an axis that is given this name, or a tie."""
+        self.ties.kinds[name] = kind
+        if is_tie(written):
+            target = self.ties.target(written, place, kind)
+            if isinstance(target.value, dict) and not target.value.keys() & RANGE_KEYS:
+                (place / TIE).fail(f"this takes one number, and {target.name} has several parts; name one of them")
+            return self.tied(written, place, kind, partial(Values.scalar, kind=kind, real=real, check=check))
         axis = parse_axis(name, written, place, kind, real)
         if check:
             check(axis, place)
@@ -96,7 +129,10 @@ class Values:
         self.axes.append(axis)
 
     def law(self, name: str, written: Any, place: Place, kind: str) -> Law:
-        """Parses a complex constant, an axis, or a sum of a constant, a table and dispersion terms."""
+        """Parses a complex constant, an axis, a tie, or a sum of a constant, a table and dispersion terms."""
+        self.ties.kinds[name] = kind
+        if is_tie(written):
+            return self.tied(written, place, kind, partial(Values.law, kind=kind))
         if not isinstance(written, dict) or written.keys() & RANGE_KEYS:
             return self.scalar(name, written, place, kind, real=False)
         if not written:
@@ -114,7 +150,7 @@ class Values:
             elif key in _TERMS:
                 parts += self._terms(name, key, value, place / key, kind)
             else:
-                (place / key).fail(f"unknown key; {suggestion(key, (*RANGE_KEYS, *_LAW_KEYS))}")
+                (place / key).fail(f"unknown key; {suggestion(key, (*RANGE_KEYS, *_LAW_KEYS, TIE))}")
         return Law(kind="sum", parts=tuple(parts))
 
     def table(self, frequencies: Any, values: Any, place: Place) -> Law:
@@ -126,10 +162,11 @@ class Values:
         return Law(kind="table", frequencies=tuple(frequencies.tolist()), values=tuple(values.tolist()))
 
     def require_band(self, low: float, high: float, frequency: Axis | None = None) -> None:
-        """Refuses frequencies that a table or a fit doesn't cover, and warns of gain and of missing units.
+        """Refuses bad ties, and frequencies that a table or a fit doesn't cover. Warns of gain and of missing units.
 
         Without the job's `frequency` axis, gain is looked for over the whole band from `low` to `high`, in Hz.
         """
+        self.ties.require_same_kinds()
         for first, last, place in self.bands:
             if low < first * (1 - 1e-9) or high > last * (1 + 1e-9):
                 place.fail(
