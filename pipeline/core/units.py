@@ -17,6 +17,7 @@ UNITS: dict[str, dict[str, float]] = {
     "resistance": {"ohm": 1, "ohms": 1, "Ω": 1, "ohm/sq": 1, "Ω/sq": 1, "kohm": 1e3, "kΩ": 1e3},
     "inductance": {"H": 1, "mH": 1e-3, "uH": 1e-6, "nH": 1e-9, "pH": 1e-12, "fH": 1e-15},
     "capacitance": {"F": 1, "uF": 1e-6, "nF": 1e-9, "pF": 1e-12, "fF": 1e-15, "aF": 1e-18},
+    "conductivity": {"S/m": 1, "S/cm": 100},
     "sheet conductivity": {"S": 1, "mS": 1e-3, "uS": 1e-6},
     "number": {},
 }
@@ -31,6 +32,8 @@ _EXAMPLES = {
     "resistance": "377 ohm",
     "inductance": "2 nH",
     "capacitance": "0.1 pF",
+    "conductivity": "5.8e7 S/m",
+    "sheet conductivity": "2.65 mS",
 }
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"

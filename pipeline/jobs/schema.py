@@ -17,6 +17,9 @@ class MediumSection(Section):
     k: Any = None
     loss_tangent: Any = None
     table: str | None = None
+    conductivity: Any = None
+    sellmeier: Any = None
+    cauchy: Any = None
 
 
 class MediaSection(Section):

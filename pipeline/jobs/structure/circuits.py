@@ -1,5 +1,6 @@
 """Parses a sheet given by its impedance, its conductivity, or a circuit of a resistance, inductance and capacitance."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -29,6 +30,8 @@ def parse_circuit(section: SheetSection, place: Place, values: Values, prefix: s
     if given[0] not in _ELEMENTS:
         for key in sorted(section.model_fields_set & {*_ELEMENTS, "circuit"}):
             (place / key).fail(f"doesn't go with {given[0]}; remove one of them")
+    if re.search(r"S/c?m\b", str(section.conductivity), re.I):
+        (place / "conductivity").fail("a sheet's is in siemens per square; for one in S/m, give a layer its thickness")
     if len(given) > 1 and section.circuit is None:
         place.fail(f'say how {" and ".join(given)} are joined: add circuit = "series" or circuit = "parallel"')
     is_series = given[0] not in _ADMITTANCES

@@ -1,6 +1,6 @@
 """Finds gain, a positive Im ε or Im μ, in a material at the frequencies and parameters of a job."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ def gain_warning(symbol: str, law: Law, frequency: Axis, axes: Sequence[Axis]) -
     found = f"{symbol} is {format_value(values[worst])}{' at ' + ', '.join(places) if places else ''}"
     if law.kind == RELEASED_LOSS_TANGENT and values[worst].real < 0:
         return f"{found}, because an earlier release turned loss_tangent into gain; run that job with --overwrite."
-    has_terms = any(part.kind in ("lorentz", "drude", "debye") for part in _walk(law))
+    has_terms = any(part.kind in ("lorentz", "drude", "debye") for part in law.walk())
     fix = "make each strength real and positive, and no imaginary part positive" if has_terms else "flip that sign"
     return (
         f"{found}, and a positive imaginary part is gain under the time convention used here, exp(+jωt). "
@@ -60,19 +60,13 @@ def is_never_negative(law: Law, axes: dict[str, Axis]) -> bool:
 
 def _evaluate(law: Law, frequency: Axis, axes: Sequence[Axis]) -> tuple[Complex, list[Axis], dict[str, NDArray[Any]]]:
     """The law over its own parameter axes and then frequency, those axes, and the coordinates that were used."""
-    names = {part.axis for part in _walk(law)}
+    names = {part.axis for part in law.walk()}
     used = [axis for axis in axes if axis.name in names]
     count = max(2, int(_MOST_POINTS ** (1 / (1 + sum(axis.length > 1 for axis in used)))))
     coordinates = {axis.name: _sample(axis, count) for axis in used}
     coordinates["frequency"] = _frequencies(law, frequency, coordinates, count)
     with np.errstate(all="ignore"):
         return law.at(grid_point(coordinates)), used, coordinates
-
-
-def _walk(law: Law) -> Iterator[Law]:
-    yield law
-    for part in law.parts:
-        yield from _walk(part)
 
 
 def _leaf_values(leaf: Law, axes: dict[str, Axis]) -> tuple[complex, ...]:
@@ -109,7 +103,7 @@ def _frequencies(law: Law, axis: Axis, coordinates: dict[str, NDArray[Any]], cou
     if len(sample) == axis.length:
         return sample
     sharp: list[float] = []
-    for part in _walk(law):
+    for part in law.walk():
         sharp += part.frequencies
         if part.kind == "lorentz":
             resonance = part.parts[1]

@@ -1,6 +1,6 @@
 """A value that may depend on frequency and on swept parameters, as plain data that a store can keep."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ LOSS_TANGENT = "dielectric_loss"
 # The formula of metasweep 0.1.0, which is gain where Re ε < 0. It serves every ε that can't be negative, so that such
 # a store keeps format 1. It also reads and repairs the stores that were computed with it.
 RELEASED_LOSS_TANGENT = "loss_tangent"
+# The kinds of law that metasweep 0.1.0 reads. A store that holds another one needs format 2.
+_FORMAT_1 = {"constant", "axis", "table", "sum", "lorentz", "drude", "debye", "index", RELEASED_LOSS_TANGENT}
 
 _FORMULAS: dict[str, Any] = {
     "sum": lambda f, *terms: sum(terms),
@@ -31,6 +33,9 @@ _FORMULAS: dict[str, Any] = {
     # ε·(1 − j·tanδ) where Re ε > 0. Taking |Re ε| keeps the added term a loss where Re ε < 0, as in a metal.
     LOSS_TANGENT: lambda f, eps, tangent: eps - 1j * tangent * np.where(eps.real < 0, -eps.conj(), eps),
     RELEASED_LOSS_TANGENT: lambda f, eps, tangent: eps * (1 - 1j * tangent),
+    "conductive": lambda f, eps, conductivity: eps + laws.conduction(f, conductivity),
+    "sellmeier": laws.sellmeier,
+    "cauchy": laws.cauchy,
     "times_j_omega": lambda f, value: 2j * np.pi * f * value,
     "inverse": lambda f, value: impedance.inverse(value),
     "sheet_admittance": impedance.susceptibility,
@@ -65,6 +70,12 @@ class Law(BaseModel):
         parts = [part.at(point) for part in self.parts]
         return np.asarray(_FORMULAS[self.kind](point["frequency"], *parts), complex)
 
+    def walk(self) -> Iterator["Law"]:
+        """This law, and its parts at every depth."""
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
 
 class Material(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -98,7 +109,8 @@ class Surroundings(BaseModel):
     def format_version(self) -> int:
         """The oldest format of store that can hold these materials."""
         materials = (self.front, self.back, *(spacer.material for spacer in (*self.before, *self.after)))
-        return 2 if any(material.eps.kind == LOSS_TANGENT for material in materials) else 1
+        kinds = {part.kind for material in materials for law in (material.eps, material.mu) for part in law.walk()}
+        return 1 if kinds <= _FORMAT_1 else 2
 
     def light(self, point: Point) -> Incidence:
         """The illumination over a part of a sweep's grid that has one direction. Its last axis is theta or kt."""

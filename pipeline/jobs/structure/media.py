@@ -9,11 +9,13 @@ from ..document import Place, validated
 from ..file import JobFile
 from ..schema import MediaSection, MediumSection
 from .laws import Law, Material, Surroundings
+from .optical import parse_cauchy, parse_sellmeier
 from .tables import index_table
-from .values import Values
+from .values import Values, not_negative
 
 _ONE, _VACUUM = Law(value=1), Material()
-_TERM_NAMES = {"table": "table", "lorentz": "Lorentz", "drude": "Drude", "debye": "Debye"}
+_TERM_NAMES = {"table": "table", "lorentz": "Lorentz", "drude": "Drude", "debye": "Debye", "sellmeier": "Sellmeier"}
+_FORMS = ({"eps", "loss_tangent", "conductivity", "mu"}, {"n", "k"}, {"cauchy", "k"}, {"sellmeier"}, {"table"})
 
 
 def parse_media(section: MediaSection, place: Place, values: Values) -> Surroundings:
@@ -46,9 +48,12 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
         return values.scalar(f"{name}_{key}", 0 if written is None else written, place / key, "number", check=check)
 
     given = [key for key in MediumSection.model_fields if getattr(section, key) is not None]
-    if not any(set(given) <= form for form in ({"eps", "loss_tangent", "mu"}, {"n", "k"}, {"table"})):
-        place.fail(f"{' and '.join(given)} don't go together; give eps (with loss_tangent, mu), n (with k) or table")
-    if section.k is not None and section.n is None:
+    if not any(set(given) <= form for form in _FORMS):
+        place.fail(
+            f"{' and '.join(given)} don't go together; give eps (with loss_tangent, conductivity, mu), n or cauchy "
+            "(with k), sellmeier or table"
+        )
+    if given == ["k"]:
         (place / "k").fail("needs n beside it; add n")
     if section.loss_tangent is not None and section.eps is None:
         (place / "loss_tangent").fail("needs eps beside it; add eps")
@@ -58,6 +63,11 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
         f_n, n_values, f_k, k_values = index_table(section.table, place / "table")
         parts = values.table(f_n, n_values, place / "table"), values.table(f_k, k_values, place / "table")
         return Material(eps=Law(kind="index", parts=parts))
+    if section.sellmeier is not None:
+        return Material(eps=parse_sellmeier(f"{name}_sellmeier", section.sellmeier, place / "sellmeier", values))
+    if section.cauchy is not None:
+        n = parse_cauchy(f"{name}_cauchy", section.cauchy, place / "cauchy", values)
+        return Material(eps=Law(kind="index", parts=(n, loss("k"))))
     if section.n is not None:
 
         def check(axis: Axis, where: Place) -> None:
@@ -69,6 +79,10 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
     eps = constant("eps")
     if section.loss_tangent is not None:
         eps = values.with_loss_tangent(eps, loss("loss_tangent"))
+    if section.conductivity is not None:
+        where = place / "conductivity"
+        sigma = values.scalar(f"{name}_conductivity", section.conductivity, where, "conductivity", check=not_negative)
+        eps = Law(kind="conductive", parts=(eps, sigma))
     material = Material(eps=eps, mu=constant("mu"))
     values.materials.append((material, place))
     return material
@@ -87,15 +101,19 @@ def describe_media(file: JobFile, media: Surroundings, otherwise: str = "assumed
 def describe_material(material: Material) -> str:
     """A material in a few words, such as "vacuum" or "ε = 4.3, loss tangent = 0.02"."""
 
-    def told(symbol: str, law: Law) -> str:
+    def told(symbol: str, law: Law, unit: str = "") -> str:
         if law.kind == "constant":
-            return f"{symbol} = {format_value(law.value)}"
+            return f"{symbol} = {format_value(law.value, unit)}"
         if law.kind == "axis":
             return f"{symbol} swept"
         if law.kind == "index":
             if law.parts[0].kind == "table":
                 return "n and k from a table"
             return ", ".join(told(name, part) for name, part in zip("nk", law.parts, strict=True) if part != Law())
+        if law.kind == "cauchy":
+            return f"{symbol} from Cauchy's formula"
+        if law.kind == "conductive":
+            return f"{told(symbol, law.parts[0])}, {told('conductivity', law.parts[1], 'S/m')}"
         if law.kind != "sum":
             return f"{told(symbol, law.parts[0])}, {told('loss tangent', law.parts[1])}"
         terms = dict.fromkeys(_TERM_NAMES.get(part.kind, "constant") for part in law.parts)
