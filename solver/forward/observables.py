@@ -41,6 +41,18 @@ def phase(values: NDArray[Any], noise: ArrayLike) -> Real:
     return np.where(size > noise, np.where(negative, 180.0, np.angle(values, deg=True)), np.nan)
 
 
+def extreme_powers(matrix: Complex) -> tuple[Real, Real]:
+    """The least and the greatest power over all incident polarizations: the eigenvalues of a Hermitian 2×2 matrix.
+
+    They are written as a shift from the diagonal, so that a small power stays exact if TM and TE don't couple.
+    """
+    tm, te, coupling = matrix[..., 0, 0].real, matrix[..., 1, 1].real, np.abs(matrix[..., 0, 1])
+    half = np.abs(tm - te) / 2
+    shift = coupling**2 / np.where(coupling == 0, 1, half + np.hypot(half, coupling))
+    least, greatest = np.minimum(tm, te) - shift, np.maximum(tm, te) + shift
+    return np.where((least < 0) & (least > -1e-14 * greatest), 0.0, least), greatest  # rounding must not look like gain
+
+
 @dataclass(frozen=True)
 class Outgoing:
     """The transmitted or the reflected wave. `jones` keeps the precision in which it was stored."""
@@ -85,6 +97,13 @@ class Outgoing:
             parts = [self._project(scaled, out, into) for into in ins]
             total = total + self._flow_sign(out) * sum(part.real**2 + part.imag**2 for part in parts)
         return np.asarray(total / len(ins))
+
+    def power_matrix(self) -> Complex:
+        """The Hermitian matrix H (..., 2, 2) for which an incident wave v of unit power gives the power vᴴ·H·v."""
+        scaled = self._power_normalized
+        signs = np.stack([self._flow_sign("TM"), self._flow_sign("TE")], axis=-1)
+        terms = (signs[..., None] * scaled.conj())[..., :, :, None] * scaled[..., :, None, :]
+        return np.asarray(terms[..., 0, :, :] + terms[..., 1, :, :])
 
     def axial_ratio(self, pol_in: str) -> Real:
         """Major over minor axis of the ellipse, (|R| + |L|)/||R| − |L|| in the circular amplitudes R and L.

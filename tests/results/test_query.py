@@ -126,6 +126,8 @@ def test_a_wavelength_job_answers_to_wavelengths(cli, swept):
         ("transmitance", "did you mean transmittance?"),
         ("ee_xx", "it holds a sweep, and that is a quantity of a fit"),
         ("S21_db", "ask for T_TE_TE_db or T_TM_TM_db"),
+        ("S11", "ask for R_TE_TE or R_TM_TM"),
+        ("transmittance_worst_db", "ask for transmittance_min_db if high is good"),
         ("s22", "ask for R_TE_TE or R_TM_TM, with --at direction=backward"),
         ("S41_phase", "ask for T_TM_TE_phase"),
         ("psi --at theta=0 phi=0", "repeat --at"),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Real
-from ....solver.forward.observables import Outgoing
+from ....solver.forward.observables import Outgoing, extreme_powers
 from ....solver.waves.polarization import BASES, POLARIZATIONS
 from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
@@ -60,6 +60,9 @@ class SweepCatalog(Catalog):
         if match := re.fullmatch(r"(?:(db|mag|abs)\(?_?)?s_?\(?([1-4])[_,]?([1-4])\)*(_[a-z]+)?", word):
             ending = {"db": "_db", "mag": "_abs", "abs": "_abs"}.get(match[1] or "", match[4] or "")
             return _advice_on_ports(int(match[2]), int(match[3]), ending if f"t{ending}" in self.derived else "")
+        if match := re.fullmatch(r"(?:worst_(\w+?ance)|(\w+?ance)_worst)(_db)?", word):
+            least, most = (f"{match[1] or match[2]}_{ending}{match[3] or ''}" for ending in ("min", "max"))
+            return f"for the worst over polarizations, ask for {least} if high is good, or {most} if low is good"
         if word == "prediction_error":
             return 'only a sweep of a fit with model = "rational" or "auto" has it'
         return super().advice(word, owner)
@@ -183,6 +186,21 @@ def _powers() -> Iterator[Quantity]:
         name, label = (f"{word}_{pol}", f"{word}, {pol} in") if pol else (word, f"{word}, unpolarized")
         compute, noise = partial(_power, side, pol), partial(_power_noise, side)
         power = Quantity(name, label, compute, usual=(0, 1), is_power=True, group="Power", noise=noise)
+        yield from (power, in_decibels(power, 10, (-60, 0)))
+
+
+@CATALOG.family({"transmittance_min, reflectance_max, …": "the worst or best over all polarizations; add _db"})
+def _extreme_powers() -> Iterator[Quantity]:
+    def extreme(side: str, which: int, block: Block) -> Real:
+        if side == "A":
+            leaving = _wave(block, "T").power_matrix() + _wave(block, "R").power_matrix()
+            return extreme_powers(np.asarray(np.eye(2) - leaving, complex))[which]
+        return extreme_powers(_wave(block, side).power_matrix())[which]
+
+    for (side, word), (which, ending) in product(_POWERS.items(), enumerate(("min", "max"))):
+        name, label = f"{word}_{ending}", f"{word}, {('least', 'greatest')[which]} over polarizations"
+        compute, noise = partial(extreme, side, which), partial(_power_noise, side)
+        power = Quantity(name, label, compute, usual=(0, 1), is_power=True, noise=noise)
         yield from (power, in_decibels(power, 10, (-60, 0)))
 
 
