@@ -27,12 +27,22 @@ class Block:
         point: Returns the box's coordinates. A sweep's box lies within one direction.
         media: The half-spaces.
         rounding: The rounding noise in a stored amplitude.
+        attributes: The store's attributes.
+        beside: Returns the same box with each frequency replaced by the store's next one, on the side −1 or 1.
+            At an end of the band, the frequency stays as it is.
     """
 
     def __init__(
-        self, read: Callable[[str], NDArray[Any]], point: Callable[[], Point], media: Surroundings, rounding: float
+        self,
+        read: Callable[[str], NDArray[Any]],
+        point: Callable[[], Point],
+        media: Surroundings,
+        rounding: float,
+        attributes: Mapping[str, Any],
+        beside: Callable[[int], "Block"],
     ) -> None:
         self._read, self._point, self._media, self.rounding = read, point, media, rounding
+        self.attributes, self.beside = attributes, beside
         self._loaded: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -246,6 +256,10 @@ class Catalog:
     def advice(self, word: str, owner: "Catalog | None") -> str | None:
         """What to ask instead of an unknown quantity. `owner` is another catalog that has it, if there is one."""
         return f"it holds a {self.noun}, and that is a quantity of a {owner.noun}" if owner else None
+
+    def lacks(self, quantity: Quantity, reader: ArrayReader) -> str | None:
+        """Why this store can't give one of the kind's quantities, and what to do about it. None if it can."""
+        return None
 
     def cautions(self, points: SelectedPoints, quantities: Sequence[Quantity]) -> Iterator[str]:
         """The warnings that go with these quantities at these points."""

@@ -31,7 +31,7 @@ Pick = range | Indices  # ascending, and never empty
 _USUAL_UNITS = {"Hz": ("GHz", "THz", "MHz", "kHz"), "m": ("mm", "um", "nm"), "H": ("nH", "pH"), "F": ("pF", "fF")}
 _SAME = 1e-12  # the relative difference within which two values are equal
 _AS_PRINTED = 5e-6  # the relative error of a value that was printed with six digits
-_SORTED_BEYOND = 1 << 21  # no job lists this many values, so a longer axis is an evenly spaced range
+SORTED_BEYOND = 1 << 21  # no job lists this many values, so a longer axis is an evenly spaced range
 
 
 def bounds(pick: Pick) -> slice:
@@ -88,7 +88,7 @@ class AxisLookup:
 
     @classmethod
     def of(cls, store: Store, axis: str, inverse: bool = False) -> "AxisLookup":
-        is_long = store.is_stored and store.lengths[axis] > _SORTED_BEYOND and store.reader.dtype(axis).kind == "f"
+        is_long = store.is_stored and store.lengths[axis] > SORTED_BEYOND and store.reader.dtype(axis).kind == "f"
         values = _LongAxis(store, axis) if is_long else store.coordinates(axis)
         return cls("wavelength", values, "m", True) if inverse else cls(axis, values, store.unit(axis))
 

@@ -1,7 +1,7 @@
 """A selected part of a store's grid. Quantities are read over it a few chunks at a time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -17,11 +17,12 @@ from ..jobs.structure.laws import Point, Surroundings, grid_point
 from ..kinds.quantity import Block, Quantity
 from ..stores.reader import ArrayReader
 from .column_names import PREFIX, ascii_name
-from .picking import AxisLookup, Pick, as_pick, bounds, coordinates, cuts, within
+from .picking import SORTED_BEYOND, AxisLookup, Pick, as_pick, bounds, coordinates, cuts, within
 from .store import Store, tell
 
 At = Mapping[str, Any]
 Region = dict[str, slice]  # positions within a selection; an axis that is not named is taken whole
+Change = Callable[[str, NDArray[Any]], NDArray[Any]]
 
 _BLOCK_POINTS = 1 << 16
 
@@ -142,17 +143,38 @@ class Selection:
         shape = [self.length(axis) for axis in self.store.axes]
         return [each.reshape(shape) for each in replace(self, picks={**self.picks, **first}).read(*quantities)]
 
-    def block(self) -> Block:
-        """All the selected points as one block."""
+    def block(self, change: Change | None = None) -> Block:
+        """All the selected points as one block. `change(name, values)` replaces the values of each array."""
         picks = [self.picks[axis] for axis in self.store.axes]
 
         def read(name: str) -> NDArray[Any]:
             values = self.store.read(name, tuple(map(bounds, picks)))
             for i, pick in enumerate(picks):
                 values = values[(*[slice(None)] * i, within(pick))]
-            return values
+            return change(name, values) if change else values
 
-        return Block(read, self._point, self.media, self.store.rounding)
+        return self._block(read, self._point, change)
+
+    def _block(self, read: Callable[[str], NDArray[Any]], point: Callable[[], Point], change: Change | None) -> Block:
+        store = self.store
+        return Block(read, point, self.media, store.rounding, store.attributes, partial(self._beside, change))
+
+    def _beside(self, change: Change | None, step: int) -> Block:
+        """The block at the next frequencies of the store, whether they are selected or not."""
+        indices, last = np.asarray(self.picks["frequency"]), self.store.lengths["frequency"] - 1
+        if self.store.is_stored and last >= SORTED_BEYOND:  # a range, which is in order and too long to read whole
+            indices = np.clip(indices + step, 0, last)
+        else:
+            order, rank = self.store.frequency_order
+            indices = order[np.clip(rank[indices] + step, 0, last)]
+        distinct, back = np.unique(indices, return_inverse=True)
+        there = replace(self, picks={**self.picks, "frequency": as_pick(distinct)}).block(change)
+        axis = self.store.axes.index("frequency")
+
+        def point() -> Point:
+            return {**there.point, "frequency": there.point["frequency"][back]}
+
+        return self._block(lambda name: there[name].take(back, axis), point, change)
 
     def probe(self) -> Point:
         """The coordinates of the ends and the middle of each axis."""
@@ -218,16 +240,15 @@ def _require_labels(selection: Selection, quantities: Sequence[Quantity]) -> Non
     """
     store = selection.store
     few = selection.thinned({axis: 1 if axis == "direction" else 2 for axis in store.axes})
-    stored = few.block()
 
-    def made_up(name: str, lacking: float) -> NDArray[Any]:
-        values = np.random.default_rng(0).uniform(0.1, 0.5, stored[name].shape).astype(stored[name].dtype)
+    def made_up(name: str, stored: NDArray[Any], lacking: float) -> NDArray[Any]:
+        values = np.random.default_rng(0).uniform(0.1, 0.5, stored.shape).astype(stored.dtype)
         for i, axis in enumerate(store.reader.dims(name)):
             if axis in store.kept:
                 np.moveaxis(values, i, 0)[np.setdiff1d(range(values.shape[i]), store.kept[axis])] = lacking
         return values
 
-    blocks = [Block(partial(made_up, lacking=value), few._point, store.media, 0) for value in (0.3, np.nan)]
+    blocks = [few.block(partial(made_up, lacking=value)) for value in (0.3, np.nan)]
     needy = [] if quantities else ["this function"]
     for quantity in quantities:
         whole, part = (np.isnan(few.computed(quantity, block)) for block in blocks)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.arrays import Indices
 from ..core.errors import InputError, suggestion
 from ..jobs.kind import kind_named, kinds
 from ..jobs.structure.laws import Surroundings
@@ -84,7 +85,8 @@ class Store:
                 tell(warning)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "catalog"} | {"_coordinates": {}}
+        cached = ("catalog", "frequency_order")
+        return {key: value for key, value in self.__dict__.items() if key not in cached} | {"_coordinates": {}}
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -120,6 +122,12 @@ class Store:
             self._coordinates[axis] = self.read(axis)
         return self._coordinates[axis][part]
 
+    @cached_property
+    def frequency_order(self) -> tuple[Indices, Indices]:
+        """The indices that sort the frequencies, and the rank of each frequency."""
+        order = np.argsort(self.coordinates("frequency"))
+        return order, np.argsort(order)
+
     def read(self, name: str, region: tuple[slice, ...] = ()) -> NDArray[Any]:
         self._require(name)
         return self.reader.read(name, region)
@@ -147,8 +155,10 @@ class Store:
         return next((each for one in stored for each in with_forms(one) if each.name.lower() == word), None)
 
     def quantity(self, name: str) -> Quantity:
-        """Like `find`, but raises InputError if there is no such quantity."""
+        """Like `find`, but raises InputError if there is no such quantity, or it can't be computed here."""
         if found := self.find(name):
+            if reason := self.catalog.lacks(found, self.reader):
+                raise InputError(f"{self.location}: {found.name} {reason}")
             return found
         word = self.catalog.spell(name, self.media)
         others = (kind.quantities.CATALOG for kind in kinds())

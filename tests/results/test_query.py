@@ -204,7 +204,7 @@ def test_a_long_axis_is_searched_and_not_read_whole(swept, monkeypatch):
     ]
     with pytest.warns(UserWarning):
         whole = [query(store, "psi", at).frequency.values.tolist() for at in asked]
-        monkeypatch.setattr(picking, "_SORTED_BEYOND", 100)
+        monkeypatch.setattr(picking, "SORTED_BEYOND", 100)
         assert [query(store, "psi", at).frequency.values.tolist() for at in asked] == whole
     with pytest.raises(InputError, match="outside the axis"):
         query(store, "psi", {"wavelength": "801 nm"})

@@ -12,6 +12,7 @@ from ...jobs.document import choice
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
 from ...jobs.schema import DTYPES
+from ...jobs.structure.laws import Spacer
 from ...jobs.structure.media import describe_media
 from ...jobs.structure.values import Values
 from ...stores.folder import Folder
@@ -49,7 +50,12 @@ class Sweep:
 
     def attributes(self) -> dict[str, Any]:
         media = self.model.media
-        return {"format_version": media.format_version, "media": media.model_dump(mode="json", exclude_defaults=True)}
+        thicknesses = [layer.thickness for layer in self.model.layers if isinstance(layer, Spacer)]
+        return {
+            "format_version": media.format_version,
+            "media": media.model_dump(mode="json", exclude_defaults=True),
+            "thicknesses": [law.axis or law.value.real for law in thicknesses],
+        }
 
     def facts(self) -> dict[str, str]:
         inherited = self.fits and self.file.sections.layers is None

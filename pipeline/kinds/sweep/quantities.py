@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Real
-from ....solver.forward.observables import Outgoing, extreme_powers
+from ....solver.forward.observables import Outgoing, extreme_powers, phase
 from ....solver.waves.polarization import BASES, POLARIZATIONS
 from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
@@ -27,6 +27,7 @@ _SPELLINGS = {
     r"^ar(?=_|$)": "axial_ratio",
     r"^polari[sz]ation_conversion_ratio": "pcr",
     r"^absorb[a-z]*|^absorption": "absorptance",
+    r"^ipd(?=_|$)": "insertion_phase_delay",
 }
 
 
@@ -45,7 +46,10 @@ class SweepCatalog(Catalog):
         for pattern, spelling in _SPELLINGS.items():
             word = re.sub(pattern, spelling, word)
         side = "r" if media.grounded or word.startswith(("psi", "delta")) else "t"
-        word = re.sub(r"^(circular_dichroism|axial_ratio|pcr|psi|delta|mueller)(?!_[tra](_|$))", rf"\1_{side}", word)
+        word = re.sub(
+            r"^(circular_dichroism|axial_ratio|pcr|psi|delta|mueller|group_delay)(?!_[tra](_|$))", rf"\1_{side}", word
+        )
+        word = re.sub(r"^(group_delay_[tr])(_[a-z]+)$", r"\1\2\2", word)
         return re.sub(r"^((axial_ratio|pcr)_[tr])(?=(_db)?$)", r"\1_tm", word)
 
     def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
@@ -63,9 +67,22 @@ class SweepCatalog(Catalog):
         if match := re.fullmatch(r"(?:worst_(\w+?ance)|(\w+?ance)_worst)(_db)?", word):
             least, most = (f"{match[1] or match[2]}_{ending}{match[3] or ''}" for ending in ("min", "max"))
             return f"for the worst over polarizations, ask for {least} if high is good, or {most} if low is good"
+        if re.fullmatch("insertion_phase_delay|group_delay_[tr]", word):
+            return f"add the polarization, as in {word.removesuffix('_t').replace('y_r', 'y_R')}_TE"
         if word == "prediction_error":
             return 'only a sweep of a fit with model = "rational" or "auto" has it'
         return super().advice(word, owner)
+
+    def lacks(self, quantity: Quantity, reader: ArrayReader) -> str | None:
+        if quantity.name.startswith("group_delay") and reader.shape("frequency")[0] < 2:
+            return "needs two or more frequencies; sweep a band, and pick one frequency of it with --at"
+        if quantity.name.startswith("insertion_phase_delay"):
+            if "thicknesses" not in reader.attributes:
+                return "needs the layers' thicknesses, which an earlier release didn't store; run with --overwrite"
+            for axis in reader.attributes["thicknesses"]:
+                if isinstance(axis, str) and axis not in reader:
+                    return f"needs the coordinate {axis}; select without drop=True"
+        return None
 
     def doubts(self, best: SelectedPoints) -> Iterator[str]:
         if "prediction_error" in best.reader and (error := best.arrays("prediction_error")[0].item()) > _LARGE_ERROR:
@@ -237,6 +254,43 @@ def _ellipsometry() -> Iterator[Quantity]:
         angle = partial(Quantity, unit="deg", group="Polarization" if side == "R" else "")
         yield angle(f"psi_{side}", f"{wave} Ψ", _of_wave(side, "psi"), usual=(0, 90))
         yield angle(f"delta_{side}", f"{wave} Δ", _of_wave(side, "delta"), scale="cyclic", usual=(-90, 270))
+
+
+@CATALOG.family({"insertion_phase_delay_TE": "the phase lag of T behind a wave with no layers in its way, or ipd_TE"})
+def _insertion_phase_delay() -> Iterator[Quantity]:
+    def delay(pol: str, block: Block) -> Real:
+        light, wave = block.light, _wave(block, "T")
+        thickness = sum(block.point[d] if isinstance(d, str) else d for d in block.attributes["thicknesses"])
+        unobstructed = np.exp(-1j * light.k0 * light.kz(light.lit).real * thickness)
+        return phase(unobstructed * wave.coefficient(pol, pol).conj(), wave.noise(pol, pol))
+
+    for pol in POLARIZATIONS:
+        name, label = f"insertion_phase_delay_{pol}", f"insertion phase delay, {pol}"
+        yield Quantity(name, label, partial(delay, pol), unit="deg", scale="cyclic", usual=(-180, 180))
+
+
+@CATALOG.family({"group_delay_TE, group_delay_R_TE_TM": "−d(phase)/dω of a coefficient, in seconds"})
+def _group_delay() -> Iterator[Quantity]:
+    def delay(side: str, pol_out: str, pol_in: str, block: Block) -> Real:
+        """The slope of the parabola through three phases. At an end of the band, that of the line through two."""
+
+        def degrees(of: Block) -> Real:
+            wave = _wave(of, side)
+            return phase(wave.coefficient(pol_out, pol_in), wave.noise(pol_out, pol_in))
+
+        here, slopes, steps = degrees(block), [], []
+        for other in map(block.beside, (-1, 1)):
+            step = other.point["frequency"] - block.point["frequency"]
+            turns = (here - degrees(other)) / 360
+            slopes.append((turns - np.round(turns)) / np.where(step == 0, 1, step))
+            steps.append(np.abs(step))
+        below, above = steps
+        weight = np.where(below * above == 0, above == 0, above / (below + above))
+        return np.asarray(weight * slopes[0] + (1 - weight) * slopes[1])
+
+    for side, pol_in, pol_out in product("TR", POLARIZATIONS, POLARIZATIONS):
+        name, label = f"group_delay_{side}_{pol_out}_{pol_in}", f"group delay of {side}[{pol_out},{pol_in}]"
+        yield Quantity(name, label, partial(delay, side, pol_out, pol_in), unit="s")
 
 
 @CATALOG.family({"mueller_T, mueller_T_14": "the Mueller matrix of T or R, and one entry of it"})
