@@ -46,6 +46,7 @@ class LayerSection(SheetSection, MediumSection):
 
     name: str | None = None
     thickness: Any = None
+    eps_z: Any = None
     unknown: bool = False
 
 

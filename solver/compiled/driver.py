@@ -42,16 +42,17 @@ def scatter_layers(
     operands, rows = [_operand(array) for array in light.arrays], []
     for layer in layers[:: -light.sign]:
         if isinstance(layer, Slab):
-            rows.append([len(operands), 1, 0, 0, 0, 0])
-            operands += [_operand(array) for array in (layer.medium.eps, layer.medium.mu, layer.thickness)]
+            rows.append([len(operands), 1, 0, 0, 0, 0, layer.eps_z is not None])
+            arrays = (layer.medium.eps, layer.medium.mu, layer.thickness, layer.eps_z)
+            operands += [_operand(array) for array in arrays if array is not None]
         else:
             blocks = _blocks(layer, light)[..., :: light.sign, :, :: light.sign, :]
-            rows.append([len(operands), 0, *blocks.strides[-4:]])
+            rows.append([len(operands), 0, *blocks.strides[-4:], 0])
             operands.append(_Operand(blocks, blocks.shape[:-4]))
     shape, T, R = _outputs(operands, out)
     if not T.size:
         return T, R, Balance(0, 0.0, 0)
-    table = np.array(rows, np.int64).reshape(-1, 6)
+    table = np.array(rows, np.int64).reshape(-1, 7)
     found = layers_kernel()(*_locate(operands, shape), table, light.is_kt, grounded, T.ctypes.data, R.ctypes.data)
     return T, R, Balance(*found)
 

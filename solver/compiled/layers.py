@@ -18,9 +18,10 @@ from .waves import Constants, Geometry, constants, geometry, has_incident_power,
 
 SIGNATURE = "(i8[::1], i8[::1], i8[:, ::1], i8[:, ::1], b1, b1, i8, i8)"
 
-# The columns of a row of `layers`. A slab has three operands: ε, μ and thickness. A sheet has one, with the strides in
-# bytes of its axes [side out, polarization out, side in, polarization in], where the sides are (lit, far).
-OPERAND, IS_SLAB, SIDE_OUT, POL_OUT, SIDE_IN, POL_IN = range(6)
+# The columns of a row of `layers`. A slab has three operands: ε, μ and thickness, and then ε_z if it is uniaxial. A
+# sheet has one, with the strides in bytes of its axes [side out, polarization out, side in, polarization in], where the
+# sides are (lit, far).
+OPERAND, IS_SLAB, SIDE_OUT, POL_OUT, SIDE_IN, POL_IN, IS_UNIAXIAL = range(7)
 
 Interface = tuple[Lanes, Lanes]  # transmission and reflection of one polarization
 
@@ -82,9 +83,15 @@ def _airy(impedance: Lanes, admittance: Lanes, delay: Lanes, lost: Lanes) -> Int
 
 
 @compiled
-def _slab(medium: Constants, light: Geometry, k0_thickness: Lanes) -> tuple[Interface, Interface]:
+def _uniaxial_kz(eps: Lanes, along_z: Constants, light: Geometry) -> Lanes:
+    """Return the decaying kz of TM in a uniaxial slab."""
+    kz = principal_root(eps / along_z[0], 0.0) * normal_wavenumber(along_z, light)
+    return where(imag(kz) < 0.0, kz, 0.0 - kz)
+
+
+@compiled
+def _slab(medium: Constants, kz: Lanes, k0_thickness: Lanes) -> tuple[Interface, Interface]:
     """Return Airy's formulas for TM and TE, as `stack._slab` does."""
-    kz = normal_wavenumber(medium, light)
     size, size_less_one = exponential(k0_thickness * imag(kz))
     phase = turn(k0_thickness * real(kz) * (-180 / math.pi))
     # This is 1 − delay², written so that it keeps its digits in a thin slab and at the slab's critical angle.
@@ -182,7 +189,10 @@ def sweep_layers(
                         read(addresses[i + 1], varies[i + 1], table, i + 1, block),
                     )
                     thickness = real(read(addresses[i + 2], varies[i + 2], table, i + 2, block))
-                    tm, te = _slab(medium, light, k0 * thickness)
+                    tm, te = _slab(medium, normal_wavenumber(medium, light), k0 * thickness)
+                    if layers[step, IS_UNIAXIAL]:
+                        along_z = constants(read(addresses[i + 3], varies[i + 3], table, i + 3, block), medium[1])
+                        tm = _slab(medium, _uniaxial_kz(medium[0], along_z, light), k0 * thickness)[0]
                     t = t_return = _diagonal(tm[0], te[0])
                     r = r_return = _diagonal(tm[1], te[1])
                 else:

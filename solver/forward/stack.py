@@ -1,4 +1,4 @@
-"""The NumPy back end for stacks of sheets and isotropic slabs. It cascades their scattering matrices.
+"""The NumPy back end for stacks of sheets and slabs. It cascades their scattering matrices.
 
 Every layer's matrix is referred to ports of unit impedance, as if a film of zero thickness lay between the layers.
 A passive layer's matrix is then bounded, however thick, lossy or evanescent the layer is, and even where its kz is 0.
@@ -14,16 +14,17 @@ from ..arrays import Complex, Real
 from ..linear_systems import POLE, SMALLEST_PIVOT
 from ..sheets.sheet import MatrixSheet, Sheet
 from ..waves.incidence import DIRECTIONS, Incidence
-from ..waves.media import Medium, wave_fields
+from ..waves.media import Medium, constants, wave_fields
 from .reference import scatter_numpy
 
 
 @dataclass(frozen=True)
 class Slab:
-    """An isotropic layer, with its thickness in metres."""
+    """A layer, with its thickness in metres. With `eps_z` it is uniaxial, and the medium's ε holds along x and y."""
 
     medium: Medium
     thickness: Real
+    eps_z: Complex | None = None
 
 
 Layer = Slab | Sheet | MatrixSheet
@@ -44,10 +45,17 @@ def _slab(slab: Slab, light: Incidence) -> tuple[Complex, Complex]:
     """Return a slab's transmission and reflection, which are the same from both sides, by Airy's formulas.
 
     With p = exp(−j·k0·kz·d) and N = 2·(1 + p²) + (Z + 1/Z)·(1 − p²), they are 4p/N and (Z − 1/Z)·(1 − p²)/N.
+    Only TM sees ε_z, and has kz² = (ε/ε_z)·(ε_z·μ − kt²). Both roots give the same result; the decaying one is finite.
     """
     kz = light.kz(slab.medium)
     e, g = wave_fields(slab.medium, kz)
     phase = (-1j * light.k0 * slab.thickness * kz)[..., None]
+    if slab.eps_z is not None:
+        along_z = Medium(slab.eps_z, slab.medium.mu)
+        kz = np.sqrt(constants(slab.medium)[0] / constants(along_z)[0]) * light.kz(along_z)
+        kz = np.where(kz.imag > 0, -kz, kz)
+        tm = (*wave_fields(slab.medium, kz), (-1j * light.k0 * slab.thickness * kz)[..., None])
+        e, g, phase = (np.where([True, False], *pair) for pair in zip(tm, (e, g, phase), strict=True))
     lost = -np.expm1(2 * phase)
     denominator = 2 * (2 - lost) + (e * e + g * g) * lost
     return 4 * np.exp(phase) / denominator, (e * e - g * g) * lost / denominator

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ....solver import Medium
 from ....solver.arrays import Complex
+from ....solver.forward.stack import Slab
 from ....solver.sheets import impedance
 from ....solver.waves import laws
 from ....solver.waves.incidence import Incidence
@@ -92,6 +93,11 @@ class Spacer(BaseModel):
 
     material: Material
     thickness: Law
+    eps_z: Law | None = None  # only in a sweep's own layers, which no store holds
+
+    def slab(self, point: Point) -> Slab:
+        eps_z = None if self.eps_z is None else self.eps_z.at(point)
+        return Slab(self.material.at(point), self.thickness.at(point).real, eps_z)
 
 
 class Surroundings(BaseModel):

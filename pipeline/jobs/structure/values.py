@@ -46,6 +46,7 @@ class Values:
     warnings: list[str] = field(default_factory=list)
     bands: list[tuple[float, float, Place]] = field(default_factory=list)
     materials: list[tuple[Material, Place]] = field(default_factory=list)  # to be checked for gain
+    eps_z: list[tuple[Law, Place]] = field(default_factory=list)  # likewise
     corrections: list[str] = field(default_factory=list)  # as `Job.corrections`
     ties: Ties = field(default_factory=Ties)
     tied_axes: list[Axis] = field(default_factory=list)  # those that ties use; each belongs to another value
@@ -183,6 +184,9 @@ class Values:
             for key, symbol, law in (("eps", "ε", material.eps), ("mu", "μ", material.mu)):
                 if text := gain_warning(symbol, law, frequency, self.axes):
                     self.warnings.append(f"{place if place.keys[-1] == 'from' else place / key}: {text}")
+        for law, place in self.eps_z:
+            if text := gain_warning("ε", law, frequency, self.axes):
+                self.warnings.append(f"{place}: {text}")
 
     def _warn_of_missing_units(self, lowest: float) -> None:
         """Judges the job's own frequencies first. If they are right, the other values are judged against them."""

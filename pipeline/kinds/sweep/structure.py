@@ -148,7 +148,7 @@ class Structure:
             squeezed = tuple(length for length in shape if length > 1) or (1,)
             out = [values.reshape(squeezed + values.shape[len(shape) :]) for values in out]
         layers: list[Layer] = [
-            Slab(layer.material.at(point), layer.thickness.at(point).real)
+            layer.slab(point)
             if isinstance(layer, Spacer)
             else layer.source.sheet(point, light, layer.rotation.at(point).real)
             for layer in self.layers
