@@ -6,6 +6,7 @@ A passive layer's matrix is then bounded, however thick, lossy or evanescent the
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..arrays import Complex, Real
 from ..linear_systems import POLE, SMALLEST_PIVOT
 from ..sheets.sheet import MatrixSheet, Sheet
 from ..waves.incidence import DIRECTIONS, Incidence
-from ..waves.media import Medium, constants, wave_fields
+from ..waves.media import Medium, constants, power_fraction, wave_fields
 from .reference import scatter_numpy
 
 
@@ -84,6 +85,7 @@ def sides(light: Incidence, before: Sequence[Slab], after: Sequence[Slab], groun
 
 # 2×2 matrices are tuples of arrays in row order, because NumPy is slow on many small trailing axes.
 Matrix = tuple[Any, Any, Any, Any]
+_IDENTITY: Matrix = (1.0, 0.0, 0.0, 1.0)
 
 
 def _diagonal(pair: Complex) -> Matrix:
@@ -159,3 +161,30 @@ def scatter_stack(layers: Sequence[Layer], light: Incidence, grounded: bool = Fa
         both[~(np.abs(both).max(axis=-1) < POLE)] = complex(np.nan, np.nan)
     both = both.reshape(*both.shape[:-1], 2, 2, 2)
     return both[..., 0, :, :], both[..., 1, :, :]
+
+
+def absorptances(layers: Sequence[Layer], light: Incidence, grounded: bool = False) -> list[Real]:
+    """Return the fraction of the incident power that each layer absorbs, (..., 2) over the incident (TM, TE).
+
+    It is the flow along z into the layer minus the flow out of it. At a port of unit impedance, where the wave a meets
+    the reflection R of all that lies beyond, that flow is |a|² − |R·a|². It is NaN where no power is incident.
+    """
+    if grounded:
+        light = over_ground(light)
+    with np.errstate(all="ignore"):
+        lit, far = sides(light, [], [], grounded)
+        from_far = [_matrices(layer, light) for layer in layers[:: -light.sign]]
+        from_far.append([*map(_diagonal, (lit.through, lit.outer, lit.through, lit.inner))])
+        R, ports = _diagonal(far.inner), []
+        for matrices in from_far:
+            entering, outer = _add_layer(_IDENTITY, R, *matrices)
+            ports.append((entering, R))
+            R = outer
+        wave, flows = _IDENTITY, []
+        for entering, R in reversed(ports):
+            wave = _times(entering, wave)
+            net = [np.abs(a) ** 2 - np.abs(b) ** 2 for a, b in zip(wave, _times(R, wave), strict=True)]
+            flows.append(np.stack(np.broadcast_arrays(net[0] + net[2], net[1] + net[3]), axis=-1))
+        incident = power_fraction(light.lit, light.kz(light.lit))
+        incident = np.where(incident > 0, incident, np.nan)
+        return [(into - out) / incident for into, out in pairwise(flows)][:: light.sign]

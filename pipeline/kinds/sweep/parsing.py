@@ -51,13 +51,26 @@ def parse_model(file: JobFile, values: Values) -> tuple[Structure, list[StoredFi
     direction, phi = _direction(sweep, place), parse_axis("phi", sweep.phi, place / "phi", "angle")
     if media.grounded and "backward" in direction.values:
         (place / "direction").fail('no light comes through the conductor at the back; keep "forward" alone')
-    model = Structure((direction, *values.axes, frequency, phi, _angle(sweep, place)), media, tuple(layers))
+    axes = (direction, *values.axes, frequency, phi, _angle(sweep, place))
+    model = Structure(axes, media, tuple(layers), _absorbers(file) if sections.output.layer_absorptance else ())
     for key, kind in (("frequency", "frequency"), ("wavelength", "wavelength"), ("theta", "angle"), ("phi", "angle")):
         if key in sweep.model_fields_set:
             values.expect_unit(getattr(sweep, key), kind, place / key)
     values.require_band(*frequency.bounds(), frequency)
     values.warnings += limit_warnings(model)
     return model, fits
+
+
+def _absorbers(file: JobFile) -> tuple[str, ...]:
+    """The names of the layers, which go into the names of their absorptances."""
+    names: dict[str, str] = {}
+    for name, _, place in each_layer(file):
+        if name.lower() in names:
+            place.fail(f"is the second layer called {name}, but layer_absorptance needs a name for each; rename it")
+        names[name.lower()] = name
+    if not names:
+        (file.root / "output" / "layer_absorptance").fail("needs [[layers]]; remove it, and ask for absorptance")
+    return tuple(names.values())
 
 
 def _sheet(

@@ -16,6 +16,7 @@ from ....solver.waves.polarization import BASES, POLARIZATIONS
 from ...jobs.structure.laws import Surroundings
 from ...stores.reader import ArrayReader
 from ..quantity import Block, Catalog, Quantity, SelectedPoints, in_decibels
+from .sections import LAYER_ABSORPTANCE
 
 _LINEAR = BASES["linear"]
 _POWERS = {"T": "transmittance", "R": "reflectance", "A": "absorptance"}
@@ -53,6 +54,9 @@ class SweepCatalog(Catalog):
         return re.sub(r"^((axial_ratio|pcr)_[tr])(?=(_db)?$)", r"\1_tm", word)
 
     def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
+        if stored.name.startswith(LAYER_ABSORPTANCE):
+            label = reader.array_attributes(stored.name).get("long_name", stored.label)
+            return replace(stored, label=label, usual=(0, 1), is_power=True, group="Power", noise=_difference_noise)
         if stored.name != "prediction_error":
             return stored
         return replace(stored, label="bound on the RMS error of T and R", is_logarithmic=True, group="Accuracy")
@@ -69,6 +73,8 @@ class SweepCatalog(Catalog):
             return f"for the worst over polarizations, ask for {least} if high is good, or {most} if low is good"
         if re.fullmatch("insertion_phase_delay|group_delay_[tr]", word):
             return f"add the polarization, as in {word.removesuffix('_t').replace('y_r', 'y_R')}_TE"
+        if word.startswith((LAYER_ABSORPTANCE, "layer_absorp")):
+            return f"with layer_absorptance = true in [output], each layer has {LAYER_ABSORPTANCE}NAME_TM and _TE"
         if word == "prediction_error":
             return 'only a sweep of a fit with model = "rational" or "auto" has it'
         return super().advice(word, owner)

@@ -3,7 +3,9 @@
 from typing import Any
 
 from ...jobs.document import Keys, Section
-from ...jobs.schema import JobSections, SheetSection
+from ...jobs.schema import JobSections, OutputSection, SheetSection
+
+LAYER_ABSORPTANCE = "absorptance_in_"  # starts the name of an array
 
 
 class SweepSection(Section):
@@ -15,7 +17,12 @@ class SweepSection(Section):
     direction: Any = "forward"
 
 
+class SweepOutput(OutputSection):
+    layer_absorptance: bool = False
+
+
 class SweepSections(JobSections):
+    output: SweepOutput = SweepOutput()
     sweep: SweepSection = SweepSection()
     sheet: SheetSection | None = None
 

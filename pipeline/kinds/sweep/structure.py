@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Flags, Real
-from ....solver.forward.stack import Layer, Slab
+from ....solver.forward.stack import Layer, absorptances
 from ....solver.models.stack_error import amplification
 from ....solver.sheets.sheet import MatrixSheet, Sheet
 from ....solver.waves.incidence import Incidence
 from ....solver.waves.media import refractive_index
+from ....solver.waves.polarization import BASES
 from ...core.axes import Axis
 from ...jobs.structure.laws import Law, Material, Point, Spacer, Surroundings, grid_point
+from .sections import LAYER_ABSORPTANCE
 
 Region = tuple[slice, ...]
 
@@ -61,7 +63,7 @@ class Output:
     extra_dims: tuple[str, ...] = ()  # each of length 2
     is_complex: bool = False
     applies: Callable[["Structure"], bool] = lambda _: True
-    compute: Callable[["Structure", Point, Incidence, list[Layer]], NDArray[Any]] | None = None  # None for T and R
+    compute: Callable[["Structure", Point, Incidence, list[Layer]], NDArray[Any]] | None = None  # or `solve` does it
 
     @property
     def extra_shape(self) -> tuple[int, ...]:
@@ -98,6 +100,7 @@ class Structure:
     axes: tuple[Axis, ...]
     media: Surroundings
     layers: tuple[SheetLayer | Spacer, ...]  # front to back
+    absorbers: tuple[str, ...] = ()  # the name of every layer, if their absorptances are to be stored
 
     @property
     def sheets(self) -> list[SheetLayer]:
@@ -105,7 +108,11 @@ class Structure:
 
     @property
     def outputs(self) -> list[Output]:
-        return [output for output in OUTPUTS if output.applies(self)]
+        return [output for output in OUTPUTS if output.applies(self)] + [
+            Output(f"{LAYER_ABSORPTANCE}{name}_{pol}", f"absorptance in {name}, {pol} in")
+            for name in self.absorbers
+            for pol in BASES["linear"]
+        ]
 
     def is_as_fitted(self, at: int, side: int) -> bool:
         """Whether a fitted sheet has its samples' layers and half-space on one side (0 is the front)."""
@@ -157,6 +164,10 @@ class Structure:
         for output, values in zip(self.outputs, out, strict=False):
             if output.compute:
                 values[...] = output.compute(self, point, light, layers)
+        if self.absorbers and len(out) > 2:
+            absorbed = (each[..., pol] for each in absorptances(layers, light, self.media.grounded) for pol in (0, 1))
+            for values, each in zip(out[-2 * len(self.absorbers) :], absorbed, strict=True):
+                values[...] = np.where(np.isnan(out[1][..., 0, 0]), np.nan, each)
 
         missing = 0
         if balance.poles:
@@ -191,7 +202,8 @@ def _prediction_error(structure: Structure, point: Point, light: Incidence, laye
 
 _POLARIZATIONS = ("pol_out", "pol_in")
 
-# Every array that a sweep can hold. The tasks, the store's layout and the sweep in memory all follow this table.
+# The arrays that a sweep can hold, besides the layers' absorptances. The tasks, the store's layout and the sweep in
+# memory all follow `Structure.outputs`.
 OUTPUTS = (
     Output("T", "transmission", _POLARIZATIONS, is_complex=True),
     Output("R", "reflection", _POLARIZATIONS, is_complex=True),
