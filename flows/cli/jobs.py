@@ -17,7 +17,7 @@ def run(
     prefect: bool = False,
     overwrite: bool = False,
 ) -> None:
-    """Run sweep and extraction jobs, or resume them.
+    """Run sweep, extraction and design jobs, or resume them.
 
     Args:
         jobs: Job files. A sweep from a fit runs after that fit.

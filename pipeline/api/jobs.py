@@ -1,4 +1,4 @@
-"""`run`, `check` and `sweep`: the three things to do with a job."""
+"""`run`, `check`, `sweep` and `design`: the things to do with a job."""
 
 import warnings
 from contextlib import closing
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ..core.summary import Summary
 from ..execution.run import Progress, Run, describe
 from ..jobs.file import JobFile, JobSource, read_job
+from ..kinds.design.kind import KIND as DESIGN
 from ..kinds.sweep.kind import KIND as SWEEP
 
 if TYPE_CHECKING:
@@ -101,6 +102,44 @@ def sweep(job: JobSource) -> "xr.Dataset":
         0.04
     """
     return sweep_and_warn(read_job(job, store=""))
+
+
+def design(job: JobSource) -> "xr.Dataset":
+    """Runs a design job in memory. It writes no file, and starts no cluster.
+
+    Args:
+        job: A dict with the keys of a design job, or the path of such a file. `output.store` is ignored.
+
+    Returns:
+        A Dataset laid out as the store of the same job. `margin`, each free value, `T` and `R` are over the axis
+        `candidate`, best first. `attrs["summary"]` says how each goal is met, and `attrs["best_job"]` is the best
+        design as the text of a sweep job. Warnings are raised as Python warnings, and kept in `attrs["warnings"]`.
+
+    Raises:
+        InputError: The job is not valid. Goals that can't be met are no error: the margin is then negative.
+
+    Example:
+        The best coating for glass has the square root of its index.
+
+        >>> from metasweep.pipeline import design
+        >>> coating = {"name": "film", "n": {"min": 1, "max": 2}, "thickness": {"min": "50 nm", "max": "200 nm"}}
+        >>> job = {"sweep": {"wavelength": "600 nm"}, "media": {"back": {"n": 1.69}}, "layers": [coating]}
+        >>> result = design(job | {"goals": [{"quantity": "reflectance", "below": 0.001}]})
+        >>> round(result["film_n"].sel(candidate=0).item(), 2)
+        1.3
+    """
+    from ..execution.in_process import run_in_process
+    from ..stores.memory import MemoryFolder
+    from ..stores.reader import StoreReader
+
+    file, folder = read_job(job, store=""), MemoryFolder()
+    if file.kind is not DESIGN:
+        file.root.fail(f"has no goals, so it is a job of the kind {file.kind.name}; add [[goals]], or use run(job)")
+    for warning in run_in_process(file.load(), folder).warnings:
+        warnings.warn(warning, stacklevel=2)
+    result = StoreReader(folder).dataset(chunks=None).load()
+    del result.encoding["source"]
+    return result
 
 
 def sweep_and_warn(file: JobFile) -> "xr.Dataset":

@@ -4,3 +4,4 @@ from ..core.registry import register_kind
 
 register_kind(f"{__name__}.sweep")
 register_kind(f"{__name__}.extraction")
+register_kind(f"{__name__}.design")

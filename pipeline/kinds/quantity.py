@@ -213,9 +213,10 @@ class Catalog:
     report_page: ClassVar[str] = "grid"
     internal: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self) -> None:
-        self._families: list[Family] = []
-        self.overview: dict[str, str] = {}
+    def __init__(self, shares: "Catalog | None" = None) -> None:
+        """A catalog that `shares` another has all the derived quantities of that one."""
+        self._families: list[Family] = shares._families if shares else []
+        self.overview: dict[str, str] = shares.overview if shares else {}
 
     def family(self, overview: Mapping[str, str]) -> Callable[[Family], Family]:
         """A decorator for a function that yields related quantities. A complex one gets its real forms too.
@@ -248,6 +249,13 @@ class Catalog:
     def described(self, stored: Quantity, reader: ArrayReader) -> Quantity:
         """A stored array's quantity, with a better label or scale than the default if the kind has one."""
         return stored
+
+    def along_one_axis(self, attributes: Mapping[str, Any]) -> dict[str, str]:
+        """The stored arrays that run along just one of the store's axes, each with that axis.
+
+        They can be queried, and quantities find them among the coordinates of a point.
+        """
+        return {}
 
     def rounding(self, reader: ArrayReader) -> float:
         """The rounding noise in the amplitudes of this store."""

@@ -13,10 +13,11 @@ from ...solver.samples import COEFFICIENTS
 from ...solver.waves.incidence import DIRECTIONS
 from ...solver.waves.polarization import POLARIZATIONS
 from ..core.errors import InputError
+from ..core.lookup import AxisLookup
 from ..core.units import format_value
 from ..kinds.quantity import FORMS, Quantity
-from ..results.picking import AxisLookup
 from ..results.selection import At, Selection, pick_on
+from ..results.store import tell
 from .fields import Given, broken_at_wraps
 from .scales import Scale, engineering, titled
 
@@ -122,9 +123,9 @@ class SampleRows:
             if axis in at:
                 values = np.unique(rows[axis])
                 lookup = (
-                    AxisLookup(axis, np.array(DIRECTIONS)[values])
+                    AxisLookup(axis, np.array(DIRECTIONS)[values], tell)
                     if axis == "direction"
-                    else AxisLookup(axis, values, "deg")
+                    else AxisLookup(axis, values, tell, "deg")
                 )
                 rows = rows.where(
                     np.isin(rows[axis], values[np.asarray(pick_on(selection.store, lookup, at[axis])[0])])

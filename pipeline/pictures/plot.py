@@ -16,6 +16,7 @@ from ...solver.waves.media import refractive_index
 from ..core.errors import InputError, suggestion
 from ..core.units import counted
 from ..jobs.structure.laws import Surroundings
+from ..kinds.design.sections import CANDIDATE
 from ..kinds.quantity import Quantity, in_form
 from ..kinds.sweep.quantities import CATALOG as SWEEP
 from ..results.output import output_path, replacing
@@ -23,6 +24,7 @@ from ..results.selection import At, Selection, select
 from ..results.store import ResultsLike, Store, tell
 from .fields import Given, draw_disc, draw_lines, draw_map
 from .fits import SAMPLE_AXES, SampleRows, draw_comparison, draw_component, shade_flags
+from .goals import goal_panels, shown_goals
 from .scales import Scale
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ def plot(
     Args:
         store: A store's path or URL, a Dataset from `sweep` or `open_store`, a fit, or the result of `run`.
         quantities: Names, as for `query`. On a fit, a coefficient such as "T_TM_TM" shows the model against the data.
-            By default, the powers of a sweep or the components of a fit.
+            By default, the powers of a sweep, the components of a fit, or the best design against its goals.
         at: Fixes or narrows axes, as for `query`, until one or two are free.
         output: A file to write, such as "disc.png" or "disc.pdf".
         form: "line", "map" or "disc", in place of the one that the free axes suggest.
@@ -82,8 +84,13 @@ def plot(
     if limits is not None and not (len(limits) == 2 and np.isfinite(limits).all() and limits[0] < limits[1]):
         raise InputError("--limits takes two finite numbers, the lower first")
     names = [quantities] if isinstance(quantities, str) else list(quantities)
+    goals = shown_goals(opened, names) if form is None else []
     names = names or opened.catalog.plotted(opened.media) or opened.scalar_variables
-    if "sample_value" in opened.reader and any(not opened.find(name) and _of_sweep(name) for name in names):
+    if "goals" in opened.attributes and not any(str(name).strip().lower() == CANDIDATE for name in at or {}):
+        at = {**(at or {}), CANDIDATE: opened.coordinates(CANDIDATE)[0]}
+    if goals:
+        page = _Page(*goal_panels(opened, goals, at, limits))
+    elif "sample_value" in opened.reader and any(not opened.find(name) and _of_sweep(name) for name in names):
         page = _comparisons(opened, names, at or {}, limits)
     else:
         chosen = [one for name in names for one in _entries(opened, opened.quantity(name), at or {})]

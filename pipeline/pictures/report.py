@@ -1,5 +1,6 @@
 """`report`: one HTML page that holds its data and its plotting library, so that it works offline."""
 
+import base64
 import html
 import json
 import os
@@ -7,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import cast
 
 from ..results.info import info
 from ..results.output import output_path, replacing
@@ -29,6 +31,14 @@ def _items(lines: Sequence[str]) -> str:
 def _rows(facts: Mapping[str, str]) -> str:
     listed = list(facts.items())[:_MOST_LINES]
     return "".join(f"<tr><th>{_text(label)}</th><td>{_text(text)}</td></tr>" for label, text in listed)
+
+
+def _goals_picture(store: ResultsLike, at: At | None) -> str:
+    from .figure import DisplayedFigure
+    from .plot import plot
+
+    content = base64.b64encode(cast(DisplayedFigure, plot(store, at=at))._repr_png_()).decode()
+    return f'<img id="goals" alt="The design against its goals" src="data:image/png;base64,{content}">'
 
 
 def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = None) -> Path:
@@ -75,6 +85,7 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         "kind": opened.catalog.noun.capitalize(),
         "warnings": _items(summary.warnings),
         "notes": _items(notes),
+        "goals": _goals_picture(store, at) if "goals" in opened.attributes else "",
         "facts": _rows(summary.facts | {"store": opened.name}),
         "conventions": _rows(opened.attributes.get("conventions", {})),
         "job": _text(opened.attributes.get("job", ""), _JOB_CHARACTERS),

@@ -36,7 +36,7 @@ class DatasetReader:
         self.kept: dict[str, list[int]] = {}
         for axis, labels in catalog.inner_axes.items():
             dataset = self._with_labels(dataset, axis, list(labels), catalog.inner_arrays)
-        self._dataset = dataset
+        self._dataset, self._along = dataset, catalog.along_one_axis(self.attributes)
 
         main = dataset[kind.main_array]
         fixed = [str(name) for name, values in dataset.coords.items() if not values.ndim]
@@ -49,7 +49,10 @@ class DatasetReader:
         first = len(catalog.first_axes)
         self._axes = (*named[:first], *parameters, *named[first:])
         self._inner = tuple(catalog.inner_axes)
-        for name in (*self._axes, *_axes_in(self.attributes["media"])):
+        of_media = _axes_in(self.attributes["media"])
+        for name in (name for name in of_media if name in self._along and name not in self):
+            self._fail(f"has no variable {name}; pass it with all its variables")
+        for name in (*self._axes, *(name for name in of_media if name not in self._along)):
             if name not in present or name not in dataset.coords:
                 self._fail(f"has no axis {name} with coordinates; select along one axis at a time, without drop=True")
             if not dataset[name].size:
@@ -83,13 +86,16 @@ class DatasetReader:
 
     @property
     def variables(self) -> list[str]:
-        """The variables that are over all the axes."""
-        return sorted(str(name) for name, array in self._dataset.data_vars.items() if self._grid_dims <= {*array.dims})
+        """The variables that are over all the axes, and those that the kind declares to be along one."""
+        arrays = self._dataset.data_vars.items()
+        return sorted(str(name) for name, array in arrays if self._grid_dims <= {*array.dims} or name in self._along)
 
     def dims(self, name: str) -> tuple[str, ...]:
         own = [str(dim) for dim in self._dataset.variables[name].dims]
         if name in self._dataset.coords:
             return tuple(own) or (name,)
+        if name in self._along:
+            return (self._along[name],)
         further = [dim for dim in own if dim not in self._axes and dim not in self._inner]
         return (*self._axes, *further, *(dim for dim in self._inner if dim in own))
 
@@ -100,7 +106,7 @@ class DatasetReader:
         """Boxes that fill the last axes first, as a store's chunks do."""
         shape, room = list(self.shape(name)), _CHUNK_POINTS
         if name not in self._dataset.coords:
-            for i in reversed(range(len(self._axes))):
+            for i in reversed(range(min(len(self._axes), len(shape)))):
                 shape[i] = min(shape[i], room)
                 room = max(1, room // self._dataset.sizes.get(self._axes[i], 1))
         return tuple(shape)

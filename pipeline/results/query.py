@@ -52,7 +52,7 @@ def _task_edges(selection: Selection) -> dict[str, list[int]]:
 
 def ask(store: ResultsLike, name: str, at: At | None) -> tuple[Selection, Quantity]:
     """Opens the store, finds the quantity, applies `at`, and gives any warnings about the answer."""
-    opened = Store(store)
+    opened = Store(store).narrowed_to(name)
     quantity = opened.quantity(name)
     selection = select(opened, at, [quantity])
     selection.warn([quantity])

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from ...solver.waves.media import C0
 from ..core.errors import InputError, suggestion
+from ..core.lookup import AxisLookup, Pick, as_pick
 from ..core.units import format_span, format_value
 from ..jobs.structure.laws import Point, Surroundings, grid_point
 from ..kinds.quantity import Block, Quantity
 from ..stores.reader import ArrayReader
 from .column_names import PREFIX, ascii_name
-from .picking import SORTED_BEYOND, AxisLookup, Pick, as_pick, bounds, coordinates, cuts, within
+from .picking import SORTED_BEYOND, bounds, coordinates, cuts, lookup_on, within
 from .store import Store, tell
 
 At = Mapping[str, Any]
@@ -186,7 +187,12 @@ class Selection:
             tell(caution)
 
     def _point(self) -> Point:
-        return grid_point({axis: self.values(axis) for axis in self.store.axes})
+        point = grid_point({axis: self.values(axis) for axis in self.store.axes})
+        beside = {
+            name: self.store.read(name)[np.asarray(self.picks[axis])].reshape(point[axis].shape)
+            for name, axis in self.store.along_one_axis.items()
+        }
+        return {**beside, **point}
 
 
 def regions_of(edges: Mapping[str, list[int]]) -> Iterator[Region]:
@@ -224,7 +230,7 @@ def select(store: Store, at: At | None, quantities: Sequence[Quantity] = ()) -> 
         named.add(axis)
         if inverse := axis == "frequency" and name.strip().lower() == "wavelength":
             by_wavelength = True
-        lookup = AxisLookup(axis, extra[axis]) if axis in extra else AxisLookup.of(store, axis, inverse)
+        lookup = AxisLookup(axis, extra[axis], tell) if axis in extra else lookup_on(store, axis, inverse)
         picks[axis], is_single = pick_on(store, lookup, written)
         free[axis] = not is_single
     selection = Selection(store, picks, extra, tuple(axis for axis in picks if free[axis]), by_wavelength)

@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 import warnings
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -93,6 +94,25 @@ class Store:
         catalog: Catalog = kind_named(self.attributes["kind"]).quantities.CATALOG
         return catalog
 
+    @property
+    def along_one_axis(self) -> dict[str, str]:
+        """The arrays that run along just one axis, such as a design's margin, each with that axis."""
+        return {
+            name: axis for name, axis in self.catalog.along_one_axis(self.attributes).items() if name in self.reader
+        }
+
+    def narrowed_to(self, name: str) -> "Store":
+        """For a quantity of an array along just one axis, the store with that axis alone. For any other, the store."""
+        if self.find(name):
+            return self
+        for axis in dict.fromkeys(self.along_one_axis.values()):
+            view = copy(self)
+            view.axes, view.lengths, view.chunks = (axis,), {axis: self.lengths[axis]}, {axis: self.chunks[axis]}
+            view.kept = {}
+            if view.find(name):
+                return view
+        return self
+
     def state_warnings(self) -> list[str]:
         """A warning if the store is unfinished, or has lost files."""
         if isinstance(self.reader, StoreReader):
@@ -151,6 +171,8 @@ class Store:
         word = self.catalog.spell(name, self.media)
         if word in self.catalog.derived:
             return self.catalog.derived[word]
+        if name in self.variables:  # its name may start with a word that `spell` changes, such as absorber
+            return self.stored(name)
         stored = (self.stored(each) for each in self.variables if word.startswith(each.lower()))
         return next((each for one in stored for each in with_forms(one) if each.name.lower() == word), None)
 
@@ -160,6 +182,8 @@ class Store:
             if reason := self.catalog.lacks(found, self.reader):
                 raise InputError(f"{self.location}: {found.name} {reason}")
             return found
+        if (view := self.narrowed_to(name)) is not self:
+            raise InputError(f"{self.location}: {name} has one value for each {view.axes[0]}; ask `query` for it")
         word = self.catalog.spell(name, self.media)
         others = (kind.quantities.CATALOG for kind in kinds())
         owner = next((other for other in others if other.spell(name, self.media) in other.derived), None)
@@ -173,7 +197,7 @@ class Store:
     def overview(self) -> str:
         """The quantities and their meanings, as lines for a terminal."""
         lines = dict(self.catalog.overview)
-        for name in self.variables:
+        for name in (*self.variables, *self.along_one_axis):
             if name.lower() not in self.catalog.derived and not name.startswith("sample_"):
                 lines[name] = self.reader.array_attributes(name).get("long_name", "a stored array")
         return "\n".join(

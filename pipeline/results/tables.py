@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from ...solver.forward.observables import phase
 from ...solver.waves.media import C0
+from ..core.lookup import AxisLookup
 from ..kinds.quantity import Quantity
 from .column_names import distinct_names
-from .picking import AxisLookup
+from .picking import lookup_on
 from .search import Ranking
 from .selection import Selection
+from .store import tell
 
 Columns = list[NDArray[Any]]
 
@@ -115,7 +117,9 @@ def _print_aligned(
     table = []
     for axis, values in zip(selection.free, columns, strict=False):
         inverse = axis == "frequency" and selection.by_wavelength
-        lookup = AxisLookup(axis, values) if axis in selection.extra else AxisLookup.of(selection.store, axis, inverse)
+        lookup = (
+            AxisLookup(axis, values, tell) if axis in selection.extra else lookup_on(selection.store, axis, inverse)
+        )
         texts = map(lookup.text, (C0 / values if inverse else values).tolist())
         table.append([f"worst at {lookup.name}" if axis in worst else lookup.name, *texts])
     results = dict(zip(["re", "im"] if quantity.is_complex else ["value"], columns[len(table) :], strict=True))

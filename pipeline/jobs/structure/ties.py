@@ -9,10 +9,13 @@ from ...core.errors import suggestion
 from ..axes import RANGE_KEYS
 from ..document import Place
 from ..file import JobFile
+from .free import FREE_KEYS
 
 TIE = "same_as"
 
-_NOT_VALUES = ("name", "from", "unknown", "reciprocal", "normalized_at", "circuit", "table", TIE, *RANGE_KEYS)
+NUMBER_KEYS = (*RANGE_KEYS, *FREE_KEYS)  # those of a table that stands for one number
+
+_NOT_VALUES = ("name", "from", "unknown", "reciprocal", "normalized_at", "circuit", "table", TIE, *NUMBER_KEYS)
 
 
 class Written(NamedTuple):

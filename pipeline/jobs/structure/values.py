@@ -13,13 +13,14 @@ from ...core.axes import Axis
 from ...core.errors import InputError, suggestion
 from ...core.slips import missing_unit
 from ...core.units import format_value, parse_real
-from ..axes import MAX_LENGTH, RANGE_KEYS, parse_axis, require_positive
+from ..axes import MAX_LENGTH, parse_axis, require_positive
 from ..document import Place
 from ..file import JobFile
+from .free import Free, is_free, parse_free
 from .gain import gain_warning, is_ever_negative, is_never_negative
 from .laws import LOSS_TANGENT, RELEASED_LOSS_TANGENT, Law, Material
 from .tables import component_table
-from .ties import TIE, Ties, is_tie
+from .ties import NUMBER_KEYS, TIE, Ties, is_tie
 
 Parsed = TypeVar("Parsed")
 
@@ -29,6 +30,7 @@ _LAW_KEYS = ("constant", "table", *_TERMS)
 
 # NumPy's arrays have at most 64 axes. Four are those of [sweep], and three are left for the polarizations and the like.
 MOST_PARAMETERS = 57
+_FREE_SAMPLES = 33  # a free value stands among the axes as a range of this length, for the checks of gain and of fits
 
 
 @dataclass
@@ -41,6 +43,8 @@ class Values:
     sweeps: bool = True  # false in a fit, where a value may not be an axis
     uncorrected: bool = False  # as in `JobFile`
     reserved: Collection[str] = ()  # the names that the job's store uses itself
+    designs: bool = False  # whether a value may be free
+    free: list[Free] = field(default_factory=list)  # each is among `axes` too
     axes: list[Axis] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -60,7 +64,8 @@ class Values:
 
     def scratch(self) -> "Values":
         """A parser for a value that is read a second time. What it collects is not added to the job."""
-        return Values(self.sweeps, self.uncorrected, ties=replace(self.ties, kinds={}), _following=self._following)
+        ties = replace(self.ties, kinds={})
+        return Values(self.sweeps, self.uncorrected, designs=self.designs, ties=ties, _following=self._following)
 
     def tied(
         self, tie: dict[str, Any], place: Place, kind: str, parse: Callable[["Values", str, Any, Place], Parsed]
@@ -86,7 +91,7 @@ class Values:
     def expect_unit(self, written: Any, kind: str, place: Place) -> None:
         """Notes a valid value or axis, to warn later if it seems to lack its unit."""
         if is_range := isinstance(written, dict):
-            written = [written[key] for key in ("start", "stop", "step") if key in written]
+            written = [written[key] for key in ("start", "stop", "step", "min", "max") if key in written]
         elif isinstance(written, list) and len(written) > 2 and str not in set(map(type, written)):
             written = [min(written), max(written)]
         self._with_units.append((written, kind, place, is_range))
@@ -100,13 +105,15 @@ class Values:
         real: bool = True,
         check: Callable[[Axis, Place], None] | None = None,
     ) -> Law:
-        """Parses a constant, an axis that is given this name, or a tie."""
+        """Parses a constant, an axis or a free value that is given this name, or a tie."""
         self.ties.kinds[name] = kind
         if is_tie(written):
             target = self.ties.target(written, place, kind)
-            if isinstance(target.value, dict) and not target.value.keys() & RANGE_KEYS:
+            if isinstance(target.value, dict) and not target.value.keys() & NUMBER_KEYS:
                 (place / TIE).fail(f"this takes one number, and {target.name} has several parts; name one of them")
             return self.tied(written, place, kind, partial(Values.scalar, kind=kind, real=real, check=check))
+        if is_free(written):
+            return self._free(name, written, place, kind, real, check)
         axis = parse_axis(name, written, place, kind, real)
         if check:
             check(axis, place)
@@ -117,6 +124,26 @@ class Values:
         if not self.sweeps:
             place.fail("a fit takes one value here, not an axis; write a job for each value")
         self.add_axis(axis, place)
+        return Law(kind="axis", axis=name)
+
+    def _free(
+        self, name: str, written: Any, place: Place, kind: str, real: bool, check: Callable[[Axis, Place], None] | None
+    ) -> Law:
+        if not self.designs:
+            fix = (
+                "add [[goals]], or sweep it with { start, stop, num }" if self.sweeps else "a fit takes one value here"
+            )
+            place.fail(f"a free value or a tolerance needs a design job, and this job has no goals; {fix}")
+        free = parse_free(name, written, place, kind, real, is_signed=check is None)
+        axis = Axis(name, free.unit, (free.low, free.high), _FREE_SAMPLES)
+        if check:
+            check(axis, place)
+        if kind != "number":
+            self.expect_unit(written.get("value", written), kind, place)
+            if free.tolerance and not free.is_relative:
+                self.expect_unit(written["tolerance"], kind, place / "tolerance")
+        self.add_axis(axis, place)
+        self.free.append(free)
         return Law(kind="axis", axis=name)
 
     def add_axis(self, axis: Axis, place: Place) -> None:
@@ -134,7 +161,7 @@ class Values:
         self.ties.kinds[name] = kind
         if is_tie(written):
             return self.tied(written, place, kind, partial(Values.law, kind=kind))
-        if not isinstance(written, dict) or written.keys() & RANGE_KEYS:
+        if not isinstance(written, dict) or written.keys() & NUMBER_KEYS:
             return self.scalar(name, written, place, kind, real=False)
         if not written:
             place.fail("is empty; give a value, { start, stop, num }, or terms such as { lorentz = { … } }")
@@ -151,7 +178,7 @@ class Values:
             elif key in _TERMS:
                 parts += self._terms(name, key, value, place / key, kind)
             else:
-                (place / key).fail(f"unknown key; {suggestion(key, (*RANGE_KEYS, *_LAW_KEYS, TIE))}")
+                (place / key).fail(f"unknown key; {suggestion(key, (*NUMBER_KEYS, *_LAW_KEYS, TIE))}")
         return Law(kind="sum", parts=tuple(parts))
 
     def table(self, frequencies: Any, values: Any, place: Place) -> Law:

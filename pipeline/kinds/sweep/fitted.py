@@ -212,7 +212,12 @@ class FittedSheet:
         """The sheet over a region of the grid, turned about z by `rotation` degrees."""
         frequency, phi = point["frequency"], light.phi - rotation
         shape, models = self._models(point)
-        sheets = [None if model is None else model.sheet(frequency, light.kt, phi) for model in models]
+        # The designs of a population repeat cells. If each has a rotation of its own, a cell is evaluated at them all.
+        distinct = {id(model): model for model in models}
+        made = {
+            key: None if model is None else model.sheet(frequency, light.kt, phi) for key, model in distinct.items()
+        }
+        sheets = [made[id(model)] for model in models]
         if not any(isinstance(sheet, MatrixSheet) for sheet in sheets):
             chis = [np.full((6, 6), _NAN) if sheet is None else sheet.values for sheet in sheets]
             return replace(Sheet(_over_cells(shape, chis, 2)), rotation=rotation)
@@ -250,7 +255,7 @@ def _over_cells(shape: Index, parts: list[NDArray[Any]], own_axes: int) -> NDArr
     joined = np.empty(np.broadcast_shapes(shape, *{part.shape for part in parts}), parts[0].dtype)
     for index, part in zip(np.ndindex(shape), parts, strict=True):
         box: list[Any] = [slice(i, i + 1) if n > 1 else slice(None) for i, n in zip(index, shape, strict=True)]
-        joined[(..., *box)] = part
+        joined[(..., *box)] = np.broadcast_to(part, joined.shape)[(..., *box)]
     return joined
 
 

@@ -31,8 +31,8 @@ _GAIN = 1 + 1e-6  # power out over power in: above rounding errors, and below an
 class Sweep:
     """A sweep whose every value has been checked. `SweepJob` writes it to a store, and `in_memory` to a Dataset."""
 
-    def __init__(self, file: JobFile) -> None:
-        values = Values.of(file)
+    def __init__(self, file: JobFile, values: Values | None = None) -> None:
+        values = values or Values.of(file)
         self.file = file
         self.model, self.fits = parse_model(file, values)
         self.inputs, self.warnings, self.corrections = values.files, values.warnings, values.corrections

@@ -50,6 +50,11 @@ class _StoredSweep:
         from ...kinds.sweep.job import SweepJob
 
         store = self._store
+        if "best_job" in store.attributes:
+            raise InputError(
+                f"{store.location}: a Touchstone file needs light from both sides, which this design doesn't hold; "
+                "run its best design as a sweep (best.toml in its store), and export that"
+            )
         if isinstance(store.reader, DatasetReader) and store.reader.structure:
             return cast("Structure", store.reader.structure)
         if {"job", "job_path", "fingerprint"} <= store.attributes.keys():

@@ -1,0 +1,1 @@
+"""Jobs that choose free values so that a structure meets its goals."""
