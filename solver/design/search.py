@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import differential_evolution, minimize
+from scipy.optimize import Bounds, differential_evolution, minimize
 
 from ..arrays import Flags, Real
 
@@ -56,8 +56,8 @@ def search(margins: Margins, choices: tuple[int, ...], seed: tuple[int, ...], ke
 
     count, random = len(choices), np.random.default_rng(seed)
     differential_evolution(
-        cost,
-        [(0, 1)] * count,
+        cost,  # type: ignore[arg-type]  # the stubs omit the vectorized form
+        Bounds(np.zeros(count), np.ones(count)),
         strategy="rand1bin",
         maxiter=_generations(count),
         init=random.random((_population(count), count)),
@@ -121,7 +121,7 @@ def polish(margins: Margins, start: Real, smooth: Flags) -> Real:
         return np.column_stack([((found[1:] - found[0]) / steps).T, -np.ones(len(starts))])
 
     downhill = np.append(np.zeros(len(moves)), -1.0)
-    minimize(
+    minimize(  # type: ignore[call-overload]  # the stubs omit constraints with several values
         lambda unknowns: -unknowns[-1],
         np.append(start[smooth], best_score / unit),
         jac=lambda _: downhill,

@@ -135,7 +135,7 @@ def test_save_never_replaces_anything_silently(cell, tmp_path):
 def test_progress_must_be_a_function(table, tmp_path):
     job = {"sweep": {"frequency": 9e9}, "sheet": {"chi": {"ee_xx": "4 mm"}}, "output": {"store": tmp_path / "a.zarr"}}
     for call, argument in ((fit, table), (run, job), (verify, DATA / "stores" / "sweep.zarr")):
-        with pytest.raises(TypeError, match="progress must be a function.*progress=print"):
+        with pytest.raises(TypeError, match=r"progress must be a function.*progress=print"):
             call(argument, progress=True)
     assert not (tmp_path / "a.zarr").exists()
     assert run(job, progress=print).complete

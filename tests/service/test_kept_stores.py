@@ -1,8 +1,8 @@
 """Stores of each format, which every later release must open. Never make them again; add a new format beside them.
 
-metasweep 0.1.0 wrote those of format 1 with `metasweep run`, from the job in its `job` attribute, saved beside it under the
-store's name. samples.csv holds T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz, library.csv those of sheets with
-ee_xx = (3 − 0.2j)·w, and polynomial.csv a part of the spheres example.
+metasweep 0.1.0 wrote those of format 1 with `metasweep run`, from the job in its `job` attribute, saved beside it
+under the store's name. samples.csv holds T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz, library.csv those of
+sheets with ee_xx = (3 − 0.2j)·w, and polynomial.csv a part of the spheres example.
 
 metasweep 0.2.0 wrote rational.zarr, of format 2, in the same way. rational.csv is the cell `disks` at 839 nm.
 """

@@ -1,8 +1,6 @@
 """Writes a design as a plain sweep job."""
 
 from copy import deepcopy
-from functools import reduce
-from operator import getitem
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -18,7 +16,7 @@ def best_job(file: JobFile, space: Space, design: Designs, fits: dict[str, str])
 
     Its paths are absolute, so that it runs from any folder.
     """
-    tables = deepcopy({name: table for name, table in file.tables.items() if name not in ("goals", "design")})
+    tables: Any = deepcopy({name: table for name, table in file.tables.items() if name not in ("goals", "design")})
     cells = []
     for free in space.parameters:
         value = design[free.name].item()
@@ -26,7 +24,10 @@ def best_job(file: JobFile, space: Space, design: Designs, fits: dict[str, str])
             cells.append(f"--at {free.name}={value!r}")
             continue
         number = f"{value.real!r}{value.imag:+}j" if free.is_complex else value
-        reduce(getitem, free.keys[:-1], tables)[free.keys[-1]] = f"{number} {free.unit}" if free.unit else number
+        table = tables
+        for key in free.keys[:-1]:
+            table = table[key]
+        table[free.keys[-1]] = f"{number} {free.unit}" if free.unit else number
 
     def with_paths(value: Any, key: str = "") -> Any:
         if isinstance(value, dict):

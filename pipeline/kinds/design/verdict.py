@@ -57,7 +57,8 @@ def verdict(
         facts[f"goal {i + 1}"] = f"{goal.words}: {outcome}; at its tightest it is {best.tightest(i)}"
         if margin < 0:
             warnings.append(
-                f"No design was found that meets every goal. The nearest misses {_named(i, goal)}: it is {best.tightest(i)}."
+                f"No design was found that meets every goal. The nearest misses {_named(i, goal)}: "
+                f"it is {best.tightest(i)}."
             )
     for part, end in space.on_bounds(point):
         warnings.append(f"In the best design, {part} is at its {end}. A wider range may give a better design.")

@@ -34,7 +34,7 @@ _SPELLINGS = {
 
 class SweepCatalog(Catalog):
     noun = "sweep"
-    first_axes = ("direction",)
+    first_axes: ClassVar[tuple[str, ...]] = ("direction",)
     last_axes = (("frequency",), ("phi",), ("theta", "kt"))
     inner_axes: ClassVar[Mapping[str, Sequence[str]]] = {"pol_out": _LINEAR, "pol_in": _LINEAR}
     inner_arrays = ("T", "R")

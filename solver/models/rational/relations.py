@@ -10,9 +10,8 @@ Column i of Σ is the simplest relation that holds at the samples and contains t
 terms of low degree, and gives the lower of them more weight.
 
 A polynomial that vanishes on every plane of incidence sampled, as kx·ky does for φ = 0° and 90°, gives relations
- that hold
-whatever the data are. In d they would pull M toward zero away from the samples, so they are removed. In n they leave M
-as it is and widen its error bound, so they are kept.
+that hold whatever the data are. In d they would pull M toward zero away from the samples, so they are removed. In n
+they leave M as it is and widen its error bound, so they are kept.
 """
 
 from dataclasses import dataclass
@@ -153,7 +152,9 @@ class Equations:
             solution = cho_solve(factor, source, check_finite=False).conj()
             if self._vanishing:  # rounding spoils this part of the solution, which in n is known exactly
                 in_n = each.row[:, None] >= len(each.block.degrees)
-                solution += (self._vanishing[i] @ np.ascontiguousarray(source * in_n - solution).view(float)).view(complex)
+                solution += (self._vanishing[i] @ np.ascontiguousarray(source * in_n - solution).view(float)).view(
+                    complex
+                )
             rows = each.block.rows / self._unit ** MONOMIAL_DEGREES[:, None, None]
             in_block = np.zeros((self._degree + 1, 2 * rows.shape[3], len(seeds)), complex)
             in_block[each.chebyshev, each.row] = scale[:, None] * solution
