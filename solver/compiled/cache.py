@@ -42,7 +42,7 @@ def kernel() -> Kernel:
 
 
 def layers_kernel() -> Kernel:
-    """Return the kernel for any stack of slabs and of sheets that are given by their matrices."""
+    """Return the kernel for any stack of slabs and sheets."""
     return compile_cached(layers.sweep_layers, layers.SIGNATURE)
 
 

@@ -10,29 +10,18 @@ from typing import Any
 import numpy as np
 
 from .functions import turn
-from .lanes import WIDTH, broadcast, compiled, every, gather, lane, load, prefetch, real, save
-from .operands import ANGLE, BLOCKS, K0, LAYERS, MEDIA, PHI, TILE, Array, fill_offsets, read
-from .sheets import SHEET_SLOTS, prepare_sheet
+from .lanes import WIDTH, every, lane, real
+from .operands import ANGLE, BLOCKS, K0, LAYERS, MEDIA, PHI, SLOT, TILE, Array, fill_offsets, read
+from .sheets import SHEET_SLOTS, add_to_entry, load_sheet, prepare_sheet
 from .solve import solve_block
 from .waves import WAVE_SLOTS, prepare_waves
 
-SIGNATURE = "(i8[::1], i8[::1], i8[:, ::1], i8, i8[::1], f8, b1, b1, b1, i8, i8, i8, i8[::1])"
+SIGNATURE = "(i8[::1], i8[::1], i8[:, ::1], i8, i8[::1], f8, b1, b1, i8, i8, i8, i8[::1])"
 
 # After the operands of the light come χ, and then the entries of χ that vary.
 VALUES, VARYING = LAYERS, LAYERS + 1
 
-_SLOT = 16 * WIDTH  # bytes
-SCRATCH_BYTES = _SLOT * (BLOCKS * (SHEET_SLOTS + WAVE_SLOTS) + 1)
-
-
-@compiled
-def _gather_sheets(sheet: int, address: int, offsets: Array, column: int) -> None:
-    """Copy the χ of eight points into slots, and prefetch later ones: the CPU does not predict this order of reads."""
-    ahead, eight = address + 16 * (offsets[column] + 2 * WIDTH * 36), offsets.ctypes.data + 8 * column
-    for slot in range(36):
-        prefetch(ahead + _SLOT * slot)
-        prefetch(ahead + _SLOT * slot + 64)
-        save(sheet, slot, gather(address + 16 * slot, eight))
+SCRATCH_BYTES = SLOT * (BLOCKS * (SHEET_SLOTS + WAVE_SLOTS) + 1)
 
 
 def sweep_points(
@@ -43,7 +32,6 @@ def sweep_points(
     entries: Array,
     sign: float,
     is_kt: bool,
-    matched: bool,
     weigh: bool,
     scratch: int,
     out_t: int,
@@ -67,8 +55,8 @@ def sweep_points(
                 waves_vary |= i == ANGLE or MEDIA <= i < VALUES
     table, counter = np.zeros((operands, TILE), np.int64), np.zeros(len(shape), np.int64)
     offsets: Any = np.int64(table.ctypes.data)
-    sheets = (scratch + _SLOT - 1) // _SLOT * _SLOT
-    waves = sheets + _SLOT * SHEET_SLOTS * BLOCKS
+    sheets = (scratch + SLOT - 1) // SLOT * SLOT
+    waves = sheets + SLOT * SHEET_SLOTS * BLOCKS
     listed, gain, gain_at = 0, 0.0, 0
 
     for first in range(0, columns, TILE):
@@ -96,18 +84,14 @@ def sweep_points(
 
             for block in range(blocks):
                 # Values that are used only once go into the first slots, which stay in the L1 cache.
-                sheet = sheets + _SLOT * SHEET_SLOTS * (block if sheet_varies and rows > 1 else 0)
-                wave = waves + _SLOT * WAVE_SLOTS * (block if waves_vary and rows > 1 else 0)
+                sheet = sheets + SLOT * SHEET_SLOTS * (block if sheet_varies and rows > 1 else 0)
+                wave = waves + SLOT * WAVE_SLOTS * (block if waves_vary and rows > 1 else 0)
                 if new_sheet and (sheet_varies or block == 0):
-                    if varies[VALUES]:
-                        _gather_sheets(sheet, current[VALUES], table[VALUES], WIDTH * block)
-                    else:
-                        for slot in range(36):
-                            save(sheet, slot, broadcast(current[VALUES] + 16 * slot))
+                    eight = offsets + 8 * (TILE * VALUES + WIDTH * block)
+                    load_sheet(sheet, current[VALUES], varies[VALUES], eight, False)
                     for i in range(VARYING, operands):
-                        slot = entries[i - VARYING]
-                        save(sheet, slot, load(sheet, slot) + read(current[i], varies[i], offsets, i, block))
-                    prepare_sheet(sheet, turn(real(read(current[PHI], varies[PHI], offsets, PHI, block))))
+                        add_to_entry(sheet, entries[i - VARYING], read(current[i], varies[i], offsets, i, block))
+                    prepare_sheet(sheet, turn(real(read(current[PHI], varies[PHI], offsets, PHI, block))), False)
                 if new_waves and (waves_vary or block == 0):
                     media = (
                         read(current[MEDIA], varies[MEDIA], offsets, MEDIA, block),
@@ -116,7 +100,7 @@ def sweep_points(
                         read(current[MEDIA + 3], varies[MEDIA + 3], offsets, MEDIA + 3, block),
                     )
                     angle = real(read(current[ANGLE], varies[ANGLE], offsets, ANGLE, block))
-                    prepare_waves(wave, angle, media, sign, is_kt, matched)
+                    prepare_waves(wave, angle, media, sign, is_kt)
 
                 point, lanes = row * columns + first + WIDTH * block, min(WIDTH, count - WIDTH * block)
                 k0 = real(read(current[K0], varies[K0], offsets, K0, block))

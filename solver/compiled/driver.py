@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,12 @@ from ..forward.power import Balance, balance
 from ..forward.reference import scatter_numpy
 from ..forward.stack import Layer, Slab, over_ground
 from ..sheets.sheet import MatrixSheet, Sheet
-from ..waves.incidence import DIRECTIONS, Incidence
+from ..waves.incidence import Incidence
 from .cache import kernel, layers_kernel
 from .dipolar import SCRATCH_BYTES
+from .layers import DIPOLAR, ELECTRIC, ENDS, MATRIX, SLAB, UNIAXIAL, UNTRUSTED
+from .operands import ANGLE, LAYERS
+from .sheets import TANGENTIAL_ELECTRIC
 
 Output = tuple[Complex, Complex]
 
@@ -37,29 +39,43 @@ def scatter_layers(
     if grounded:
         light = over_ground(light)
     elif len(layers) == 1 and isinstance(layers[0], Sheet):
-        return _scatter_dipolar(layers[0], light, matched=False, weigh=True, out=out)
+        return _scatter_dipolar(layers[0], light, weigh=True, out=out)
 
-    operands, rows = [_operand(array) for array in light.arrays], []
+    operands = [_operand(array) for array in light.arrays]
+    steps, entries = [[ENDS, ANGLE, LAYERS, 0, 0, 0, 0]], {}
     for layer in layers[:: -light.sign]:
+        start, strides = len(operands), (0, 0, 0, 0)
         if isinstance(layer, Slab):
-            rows.append([len(operands), 1, 0, 0, 0, 0, layer.eps_z is not None])
-            arrays = (layer.medium.eps, layer.medium.mu, layer.thickness, layer.eps_z)
+            kind = SLAB if layer.eps_z is None else UNIAXIAL
+            arrays = (layer.medium.eps, layer.medium.mu, layer.eps_z, layer.thickness)
             operands += [_operand(array) for array in arrays if array is not None]
+        elif isinstance(layer, Sheet):
+            kind = ELECTRIC if _is_electric(layer) else DIPOLAR
+            operands += [_operand(light.phi - layer.rotation), *_sheet_operands(layer)]
+            entries.update(enumerate(layer.varying, start + 2))
         else:
-            blocks = _blocks(layer, light)[..., :: light.sign, :, :: light.sign, :]
-            rows.append([len(operands), 0, *blocks.strides[-4:], 0])
-            operands.append(_Operand(blocks, blocks.shape[:-4]))
+            kind, blocks = MATRIX, _blocks(layer)[..., :: light.sign, :, :: light.sign, :]
+            strides = blocks.strides[-4:]
+            operands.append(_Operand(blocks, layer.shape))
+        steps.append([kind, start, len(operands), *strides])
     shape, T, R = _outputs(operands, out)
     if not T.size:
         return T, R, Balance(0, 0.0, 0)
-    table = np.array(rows, np.int64).reshape(-1, 7)
-    found = layers_kernel()(*_locate(operands, shape), table, light.is_kt, grounded, T.ctypes.data, R.ctypes.data)
+    tables = np.array(steps, np.int64), np.array([entries.get(i, 0) for i in range(len(operands))], np.int64)
+    options = float(light.sign), light.is_kt, grounded
+    found = layers_kernel()(*_locate(operands, shape), *tables, *options, T.ctypes.data, R.ctypes.data)
+    if found[0] == UNTRUSTED:  # NumPy finds the sheets' matrices, with pivoting
+        layers = [
+            MatrixSheet.from_dipolar(layer, light.k0, light.kt, light.phi) if isinstance(layer, Sheet) else layer
+            for layer in layers
+        ]
+        return scatter_layers(layers, light, grounded, (T, R))
     return T, R, Balance(*found)
 
 
 def scatter_compiled(sheet: Sheet, light: Incidence) -> tuple[Complex, Complex, int]:
     """Return T and R of one dipolar sheet, and the number of poles. It saves time by not computing the gain."""
-    T, R, found = _scatter_dipolar(sheet, light, matched=False, weigh=False, out=None)
+    T, R, found = _scatter_dipolar(sheet, light, weigh=False, out=None)
     return T, R, found.poles
 
 
@@ -84,62 +100,61 @@ def _outputs(operands: list[_Operand], out: Output | None) -> tuple[tuple[int, .
     return shape, T, R
 
 
-def _locate(operands: list[_Operand], shape: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
-    """Return the operands' addresses, the lengths of the axes longer than 1, and the strides along those axes."""
-    axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 1] or [-1]
-    strides = [
-        [array.strides[len(own) + axis] // 16 if -axis <= len(own) and own[axis] > 1 else 0 for axis in axes]
-        for array, own in operands
+def _sheet_operands(sheet: Sheet) -> list[_Operand]:
+    return [
+        _Operand(np.asarray(sheet.values, complex, order="C"), sheet.values_shape),
+        *map(_operand, sheet.varying.values()),
     ]
-    return (
-        np.array([operand.array.ctypes.data for operand in operands], np.int64),
-        np.array([shape[axis] for axis in axes] if shape else [1], np.int64),
-        np.array(strides, np.int64),
-    )
 
 
-def _blocks(sheet: Sheet | MatrixSheet, light: Incidence) -> NDArray[Any]:
+def _is_electric(sheet: Sheet) -> bool:
+    present = np.flatnonzero(sheet.values.reshape(-1, 36).any(axis=0))
+    return {*present.tolist(), *sheet.varying} <= set(TANGENTIAL_ELECTRIC)
+
+
+def _locate(operands: list[_Operand], shape: tuple[int, ...]) -> tuple[Indices, Indices, Indices, int]:
+    """Return the operands' addresses, the lengths of the axes longer than 1, and the strides along those axes.
+
+    The last item is the first of those axes that belongs to the columns of the kernels' table of points.
+    """
+    axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 1] or [-1]
+    lengths = [shape[axis] for axis in axes] if shape else [1]
+    strides = np.zeros((len(operands), len(axes)), np.int64)
+    for i, (array, own) in enumerate(operands):
+        if own:
+            strides[i] = [array.strides[len(own) + a] // 16 if -a <= len(own) and own[a] > 1 else 0 for a in axes]
+    split = len(lengths) - 1
+    while split and math.prod(lengths[split:]) < _MIN_COLUMNS:
+        split -= 1
+    addresses = np.array([operand.array.ctypes.data for operand in operands], np.int64)
+    return addresses, np.array(lengths, np.int64), strides, split
+
+
+def _blocks(sheet: MatrixSheet) -> NDArray[Any]:
     """Return a sheet's matrix as (..., side out, polarization out, side in, polarization in), if possible as a view."""
-    if isinstance(sheet, MatrixSheet):
-        values = np.asarray(sheet.values, complex)
-        if any(stride % 16 for stride in values.strides):
-            values = values.copy()
-        return values.reshape(*sheet.shape, 2, 2, 2, 2)
-    # The lit medium fixes kt, so it stands on both sides while the sheet is solved in both directions.
-    light = replace(light, front=light.lit, back=light.lit)
-    shape = np.broadcast_shapes(sheet.shape, *(array.shape for array in light.arrays))
-    blocks = np.empty((2, 2, *shape, 2, 2), complex)
-    for side, direction in enumerate(DIRECTIONS):
-        out = blocks[1 - side, side], blocks[side, side]
-        _scatter_dipolar(sheet, replace(light, direction=direction), matched=True, weigh=False, out=out)
-    return np.moveaxis(blocks, (0, 1), (-4, -2))
+    values = np.asarray(sheet.values, complex)
+    if any(stride % 16 for stride in values.strides):
+        values = values.copy()
+    return values.reshape(*sheet.shape, 2, 2, 2, 2)
 
 
 def _scatter_dipolar(
-    sheet: Sheet, light: Incidence, matched: bool, weigh: bool, out: Output | None
+    sheet: Sheet, light: Incidence, weigh: bool, out: Output | None
 ) -> tuple[Complex, Complex, Balance]:
     """Run the dipolar kernel, and solve again with NumPy the few points at which it lost too many digits."""
     k0, angle, phi, *media = light.arrays
     operands = [_operand(array) for array in (k0, angle, phi - sheet.rotation, *media)]
-    operands += [_Operand(_operand(sheet.values).array, sheet.values_shape), *map(_operand, sheet.varying.values())]
+    operands += _sheet_operands(sheet)
     shape, T, R = _outputs(operands, out)
     if not T.size:
         return T, R, Balance(0, 0.0, 0)
 
-    addresses, lengths, strides = _locate(operands, shape)
-    split = len(lengths) - 1
-    while split and math.prod(lengths[split:]) < _MIN_COLUMNS:
-        split -= 1
     scratch, untrusted = np.empty(SCRATCH_BYTES, np.uint8), np.empty(math.prod(shape), np.int64)
     listed, gain, gain_at = kernel()(
-        addresses,
-        lengths,
-        strides,
-        split,
+        *_locate(operands, shape),
         np.array(list(sheet.varying), np.int64),
         float(light.sign),
         light.is_kt,
-        matched,
         weigh,
         scratch.ctypes.data,
         T.ctypes.data,
@@ -153,7 +168,7 @@ def _scatter_dipolar(
         where = np.unravel_index(flat, grid)
         their_light = light.at(grid, where)
         with np.errstate(all="ignore"):
-            t, r = scatter_numpy(sheet.at(grid, where), their_light, matched)
+            t, r = scatter_numpy(sheet.at(grid, where), their_light)
         T.reshape(-1, 2, 2)[flat], R.reshape(-1, 2, 2)[flat] = t, r
         redone = balance(t, r, their_light)
         poles += redone.poles

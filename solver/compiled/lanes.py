@@ -272,6 +272,14 @@ def gather(_: Any, address: Any, offsets: Any) -> Any:
 
 
 @_primitive
+def first_offset(_: Any, offsets: Any) -> Any:
+    """Return the int64 value at an address."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.load(
+        builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+    )
+
+
+@_primitive
 def prefetch(_: Any, address: Any) -> Any:
     """Start to load a cache line. Any address is safe."""
 

@@ -13,6 +13,7 @@ K0, ANGLE, PHI, MEDIA, LAYERS = 0, 1, 2, 3, 7
 
 BLOCKS = 24  # blocks of eight points in a tile
 TILE = BLOCKS * WIDTH
+SLOT = 16 * WIDTH  # the bytes of eight complex numbers in scratch memory
 
 Array = Any
 

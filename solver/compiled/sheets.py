@@ -1,10 +1,26 @@
 """The part of a solve that depends only on χ and φ: χ, rotated into the (TM, TE) frame and held in 36 slots."""
 
 from .functions import norm
-from .lanes import Lanes, compiled, every, imag, inlined, load, real, save
+from .lanes import (
+    WIDTH,
+    Lanes,
+    broadcast,
+    compiled,
+    every,
+    first_offset,
+    gather,
+    imag,
+    inlined,
+    load,
+    prefetch,
+    real,
+    save,
+)
+from .operands import SLOT
 
 COUPLING = 36  # this slot is zero if the sheet does not mix TM and TE
 SHEET_SLOTS = 37
+TANGENTIAL_ELECTRIC = (0, 1, 6, 7)  # ee_xx, ee_xy, ee_yx and ee_yy
 
 # The fields that act on the sheet are L·f = (E_TM, E_TE, −kt·g_TM, −g_TE, g_TM, kt·E_TE). For each of the four fields
 # in f, the tables give its index in L·f and its sign: PLAIN for the term without kt, and SLOPED for the term with it.
@@ -49,8 +65,34 @@ def _turn_square(sheet: int, xx: int, azimuth: Lanes) -> None:
 
 
 @compiled
-def prepare_sheet(sheet: int, azimuth: Lanes) -> None:
+def load_sheet(sheet: int, address: int, varies: bool, offsets: int, is_electric: bool) -> None:
+    """Copy χ into slots: all of it, or if `is_electric` only `TANGENTIAL_ELECTRIC`. `offsets` is as for `gather`."""
+    if is_electric:
+        for slot in TANGENTIAL_ELECTRIC:
+            save(sheet, slot, gather(address + 16 * slot, offsets) if varies else broadcast(address + 16 * slot))
+    elif varies:
+        ahead = address + 16 * (first_offset(offsets) + 2 * WIDTH * 36)  # the CPU does not predict this order of reads
+        for slot in range(36):
+            prefetch(ahead + SLOT * slot)
+            prefetch(ahead + SLOT * slot + 64)
+            save(sheet, slot, gather(address + 16 * slot, offsets))
+    else:
+        for slot in range(36):
+            save(sheet, slot, broadcast(address + 16 * slot))
+
+
+@inlined
+def add_to_entry(sheet: int, entry: int, value: Lanes) -> None:
+    save(sheet, entry, load(sheet, entry) + value)
+
+
+@compiled
+def prepare_sheet(sheet: int, azimuth: Lanes, is_electric: bool) -> None:
     """Rotate χ in place to Qᵀ·χ·Q, where Q is the rotation by φ about z. `azimuth` is cos φ + j·sin φ."""
+    if is_electric:
+        _turn_square(sheet, 0, azimuth)
+        save(sheet, COUPLING, 0.0 if every(norm(load(sheet, 1)) + norm(load(sheet, 6)) == 0.0) else 1.0)
+        return
     for xx in (0, 3, 18, 21):
         _turn_square(sheet, xx, azimuth)
         _turn_pair(sheet, xx + 2, xx + 8, azimuth)

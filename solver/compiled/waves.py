@@ -85,17 +85,11 @@ def _prepare_polarization(waves: int, first: int, lit_impedance: Lanes, far_impe
 
 
 @compiled
-def prepare_waves(waves: int, angle: Lanes, media: tuple[Lanes, ...], sign: float, is_kt: bool, matched: bool) -> None:
-    """Fill the slots at `waves`. `media` is ε and μ of the lit medium, then of the far one.
-
-    If `matched`, the media only set kt, and the waves on both sides have unit impedance.
-    """
+def prepare_waves(waves: int, angle: Lanes, media: tuple[Lanes, ...], sign: float, is_kt: bool) -> None:
+    """Fill the slots at `waves`. `media` is ε and μ of the lit medium, then of the far one."""
     lit, far = constants(media[0], media[1]), constants(media[2], media[3])
     light = geometry(angle, lit, is_kt)
     lit_kz, far_kz = normal_wavenumber(lit, light), normal_wavenumber(far, light)
     save(waves, KT, join(light[0], has_incident_power(lit, lit_kz)))
-    if matched:
-        lit_kz = far_kz = one = join(1.0, 0.0)
-        lit = far = (one, one, one)
     _prepare_polarization(waves, 0, lit_kz / lit[0], far_kz / far[0], sign)
     _prepare_polarization(waves, TE, lit[1] / lit_kz, far[1] / far_kz, sign)

@@ -1,11 +1,11 @@
-"""Sheets that are given by their matrices, alone and in stacks, in both back ends."""
+"""Stacks, and sheets that are given by their matrices, in both back ends."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from exact import scatter_exactly
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 from support import K0, close, random_complex
@@ -107,6 +107,41 @@ def test_a_stack_of_general_sheets_against_transfer_matrices(solve, direction):
     at_back, at_front = np.split(np.linalg.solve(system, source), 2)
     T, R = solve(layers, incidence(kt, back=Medium(2.25), direction=direction, is_kt=True))[:2]
     close([T, R], [at_back, at_front] if direction == "forward" else [at_front, at_back])
+
+
+@settings(max_examples=40)
+@given(seeds, directions)
+def test_prepared_layers_are_reused_only_where_their_inputs_stay_the_same(rng, direction):
+    """Each input varies along a random choice of the axes of a table with several rows, and over a tile of columns."""
+
+    def uniform(low, high):
+        return rng.uniform(low, high, np.where(rng.random(4) < 0.35, (2, 3, 2, 203), 1))
+
+    def electric():
+        varying = {entry: (uniform(-3, 3) - 0.2j) / K0 for entry in rng.choice([0, 1, 6, 7], 2, replace=False)}
+        return Sheet(tensor({"ee_xx": 1 - 0.1j}) / K0, varying, uniform(0, 90) * rng.integers(2))
+
+    general = uniform(0.5, 1)[..., None, None] * random_complex(rng, 6, 6) / K0
+    choices = [
+        electric(),
+        electric(),
+        Sheet(general, {14: uniform(0, 1) / K0}, uniform(0, 90)),
+        Slab(Medium(uniform(1, 4), uniform(1, 2)), uniform(0, 0.02)),
+        Slab(Medium(uniform(1, 4) - 0.1j), uniform(0, 0.02), uniform(1, 4) - 0.2j),
+    ]
+    layers = [choices[i] for i in rng.permutation(5)[: rng.integers(2, 6)]]
+    media = Medium(uniform(1, 2)), Medium(uniform(1, 3), uniform(1, 2))
+    light = Incidence(K0 * uniform(0.5, 2), uniform(0, 89), uniform(0, 90) * rng.integers(2), *media, direction)
+    close(scatter_layers(layers, light)[:2], scatter_stack(layers, light), 1e-8)
+
+
+def test_a_sheet_whose_electric_part_alone_would_oscillate():
+    """With k0·χ_ee = 2j the first block of the elimination is singular, though the whole sheet is not."""
+    sheet = Sheet(tensor({"ee_xx": 2j, "ee_yy": 2j, "em_xy": 1, "me_yx": -1, "em_yx": -1, "me_xy": 1}) / K0)
+    layers, light = [sheet, Slab(Medium(2), np.array(0.003))], incidence([0, 30])
+    expected = scatter_stack(layers, light)
+    assert np.isfinite(expected).all()
+    close(scatter_layers(layers, light)[:2], expected)
 
 
 def test_more_points_than_a_tile_into_given_arrays():

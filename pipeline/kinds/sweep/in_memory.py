@@ -29,8 +29,8 @@ def sweep_in_memory(file: JobFile) -> xr.Dataset:
     """The results of a sweep job. Its warnings are in the attribute `warnings`, and are not raised."""
     sweep = Sweep(file)
     model, outputs = sweep.model, sweep.model.outputs
-    # Larger parts save the cost of each call, but a fit or a second sheet needs a 4×4 matrix for each point of a part.
-    plan = sweep.plan if sweep.fits or len(model.sheets) > 1 else Plan.of(sweep.plan.shape, _POINTS_AT_ONCE)
+    # Larger parts save the cost of each call, but a fit or an absorptance needs matrices for each point of a part.
+    plan = sweep.plan if sweep.fits or model.absorbers else Plan.of(sweep.plan.shape, _POINTS_AT_ONCE)
     arrays, tally = _allocate(sweep), Tally()
     for region in plan.all_regions():
         parts = [array[region] for array in arrays]
