@@ -114,9 +114,9 @@ def main(folder):
         # A long run goes on to SciPy's limit of 1,000 generations, unless its whole population has the same margin.
         long, usual = ([evolve(margin, bounds, seed, **how) for seed in range(3)] for how in ({"tol": 0}, {}))
         goal = max(found for found, _ in long) - CLOSE
-        print(
-            f"| `{name}`: seeds that reach {goal + CLOSE:.4f}, to {CLOSE} | {sum(m >= goal for m in margins)} | ≥ 9 | of {SEEDS} |"
-        )
+        what = f"`{name}`: seeds of {SEEDS} that come within {CLOSE} of the long runs' best"
+        detail = f"{min(margins):.4f} at worst, against {goal + CLOSE:.4f}"
+        report(what, sum(found >= goal for found in margins), detail, at_least=9)
         for what, runs, most in (("a long run", long, 0.5), ("a run with SciPy's defaults", usual, None)):
             theirs, reached = statistics.median(taken for _, taken in runs), sum(found >= goal for found, _ in runs)
             detail = f"{ours:.1f} against {theirs:.1f} s, which reaches it {reached} times of {len(runs)}"

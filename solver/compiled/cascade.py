@@ -86,14 +86,22 @@ def _inverse(m: Matrix) -> Matrix:
     return m[3] * scale, 0.0 - m[1] * scale, 0.0 - m[2] * scale, m[0] * scale
 
 
-@compiled
+@inlined
+def _bounces(state: int, r_return: Matrix) -> Matrix:
+    a, b, c, d = _times(r_return, load_matrix(state, R))
+    return 1.0 - a, 0.0 - b, 0.0 - c, 1.0 - d
+
+
+@inlined
+def _enter(state: int, entering: Matrix, r: Matrix, t_return: Matrix) -> None:
+    save_matrix(state, T, _times(load_matrix(state, T), entering))
+    save_matrix(state, R, _plus(r, _times(t_return, _times(load_matrix(state, R), entering))))
+
+
+@inlined
 def add_layer(state: int, t: Matrix, r: Matrix, t_return: Matrix, r_return: Matrix) -> None:
     """T becomes T·W and R becomes r + t_return·R·W, with W = (1 − r_return·R)⁻¹·t."""
-    beyond = load_matrix(state, R)
-    a, b, c, d = _times(r_return, beyond)
-    entering = _solve((1.0 - a, 0.0 - b, 0.0 - c, 1.0 - d), t)
-    save_matrix(state, T, _times(load_matrix(state, T), entering))
-    save_matrix(state, R, _plus(r, _times(t_return, _times(beyond, entering))))
+    _enter(state, _solve(_bounces(state, r_return), t), r, t_return)
 
 
 @inlined
@@ -166,11 +174,20 @@ def add_dipolar_sheet(state: int, sheet: int, k0: Lanes, kt: Lanes, sign: float)
     """
     half = 0.5 * k0
     first = _inverse(_shifted(_block(sheet, 0, 0, kt, half), 1.0))
-    upper, lower = _times(first, _block(sheet, 0, 2, kt, sign * half)), _block(sheet, 2, 0, kt, sign * half)
-    gg = _inverse(_minus(_shifted(_block(sheet, 2, 2, kt, half), 1.0), _times(lower, upper)))
-    coupled = _times(gg, _times(lower, first))
-    g_by_a, g_by_rho = _minus(gg, coupled), _plus(gg, coupled)  # the second is negated
-    e_by_a, e_by_rho = _minus(first, _times(upper, g_by_a)), _plus(first, _times(upper, g_by_rho))
+    upper, lower = _block(sheet, 0, 2, kt, sign * half), _block(sheet, 2, 0, kt, sign * half)
+    magnetic = _shifted(_block(sheet, 2, 2, kt, half), 1.0)
+    if every(squared_size(upper, lower) == 0.0):  # no bianisotropy
+        e_by_a = e_by_rho = first
+        second = g_by_a = g_by_rho = _inverse(magnetic)
+    else:
+        upper = _times(first, upper)
+        second = _inverse(_minus(magnetic, _times(lower, upper)))
+        coupled = _times(second, _times(lower, first))
+        g_by_a, g_by_rho = _minus(second, coupled), _plus(second, coupled)  # g_by_rho is negated
+        e_by_a, e_by_rho = _minus(first, _times(upper, g_by_a)), _plus(first, _times(upper, g_by_rho))
+    size = squared_size(first, second)
+    echoes = _inverse(_bounces(state, _minus(e_by_rho, g_by_rho)))
     t, t_return = _shifted(_plus(e_by_a, g_by_a), -1.0), _shifted(_plus(e_by_rho, g_by_rho), -1.0)
-    add_layer(state, t, _minus(e_by_a, g_by_a), t_return, _minus(e_by_rho, g_by_rho))
-    return bool(every((_CANCELLATION < squared_size(first, gg)) == 0.0))  # noqa: SIM300 (NaN needs no second try)
+    _enter(state, _times(echoes, t), _minus(e_by_a, g_by_a), t_return)
+    size = size + norm(echoes[0]) + norm(echoes[1]) + norm(echoes[2]) + norm(echoes[3])
+    return bool(every((_CANCELLATION < size) == 0.0))  # noqa: SIM300 (NaN needs no second try)

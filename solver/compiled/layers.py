@@ -103,7 +103,7 @@ def sweep_layers(
 
     `addresses` and `strides` (in elements) locate the operands over `shape`; the axes from `split` on are the columns.
     `steps` run from the far side to the lit. For an operand that is an entry of χ, `entries` has its flat index.
-    It returns UNTRUSTED at once if a dipolar sheet is near a pole of its own.
+    It returns UNTRUSTED at once if a dipolar sheet has lost too many digits, as near a pole.
     """
     operands, rows, columns = len(addresses), 1, 1
     varies, at = np.zeros(operands, np.bool_), np.zeros(operands, np.int64)

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Complex, Real
 from ..waves.incidence import Incidence
-from ..waves.media import power_fraction
 from ..waves.polarization import POLARIZATIONS, jones_vectors
 
+_LINEAR = POLARIZATIONS[:2]
 CROSSED = {"TM": "TE", "TE": "TM", "RCP": "LCP", "LCP": "RCP"}
 
 # An amplitude below this (−240 dB) counts as zero. Where T or R should vanish, the solver leaves about 1e-16. For a
@@ -149,15 +149,15 @@ class Outgoing:
         return np.asarray(self.jones, complex)
 
     def _project(self, jones: Complex, pol_out: str, pol_in: str) -> Complex:
+        if pol_out in _LINEAR and pol_in in _LINEAR:
+            return jones[..., _LINEAR.index(pol_out), _LINEAR.index(pol_in)]
         weights = projection(pol_out, pol_in, self.toward, self.light.sign)
         return np.asarray(sum(weights[i, j] * jones[..., i, j] for i, j in np.argwhere(weights)))
 
-    @cached_property
+    @property
     def _fractions(self) -> tuple[Real, Real]:
         """The power along z of a unit outgoing wave and of a unit incident one, each (..., 2)."""
-        light = self.light
-        incident = power_fraction(light.lit, light.kz(light.lit))
-        return incident if self.reflected else power_fraction(light.far, light.kz(light.far)), incident
+        return self.light.lit_power if self.reflected else self.light.far_power, self.light.lit_power
 
     def _flow_sign(self, pol_out: str) -> Real:
         """−1 where power flows back toward the sheet. NaN for a mix of TM and TE that flow in opposite directions."""

@@ -15,7 +15,7 @@ from ..arrays import Complex, Real
 from ..linear_systems import POLE, SMALLEST_PIVOT
 from ..sheets.sheet import MatrixSheet, Sheet
 from ..waves.incidence import DIRECTIONS, Incidence
-from ..waves.media import Medium, constants, power_fraction, wave_fields
+from ..waves.media import Medium, constants, wave_fields
 from .reference import scatter_numpy
 
 
@@ -185,6 +185,5 @@ def absorptances(layers: Sequence[Layer], light: Incidence, grounded: bool = Fal
             wave = _times(entering, wave)
             net = [np.abs(a) ** 2 - np.abs(b) ** 2 for a, b in zip(wave, _times(R, wave), strict=True)]
             flows.append(np.stack(np.broadcast_arrays(net[0] + net[2], net[1] + net[3]), axis=-1))
-        incident = power_fraction(light.lit, light.kz(light.lit))
-        incident = np.where(incident > 0, incident, np.nan)
+        incident = np.where(light.lit_power > 0, light.lit_power, np.nan)
         return [(into - out) / incident for into, out in pairwise(flows)][:: light.sign]

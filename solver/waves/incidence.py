@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Complex, Real
-from .media import GRAZING_KZ, VACUUM, Medium, cos_sin, index_squared, outgoing_root
+from .media import GRAZING_KZ, VACUUM, Medium, cos_sin, index_squared, outgoing_root, power_fraction
 
 DIRECTIONS = ("forward", "backward")
 
@@ -69,6 +69,16 @@ class Incidence:
             lit_squared, n, cos, _ = self._lit_wave
             real = np.where(cos < 0.5, (squared.real - lit_squared) + ((n.real * cos) ** 2 - n.imag**2), real)
         return outgoing_root(real + 1j * squared.imag, mu)
+
+    @cached_property
+    def lit_power(self) -> Real:
+        """The power along z of a unit wave in the lit medium, (..., 2) over (TM, TE)."""
+        return power_fraction(self.lit, self.kz(self.lit))
+
+    @cached_property
+    def far_power(self) -> Real:
+        """The power along z of a unit wave in the far medium, (..., 2) over (TM, TE)."""
+        return power_fraction(self.far, self.kz(self.far))
 
     def outer_kz(self, grounded: bool = False) -> tuple[Complex, Complex]:
         """Return kz in the front and back half-spaces, kept at `GRAZING_KZ` or more where both reflect totally."""

@@ -10,7 +10,8 @@ _LEAST_DETUNING = 1e-9
 
 def lorentz(f: Real, strength: Complex, resonance: Complex, width: Complex) -> Complex:
     """Return the Lorentz term strength/(1 − (f/resonance)² + j·f·width/resonance²)."""
-    return _over_detuning(strength, 1 - (f / resonance) ** 2 + 1j * f * width / resonance**2)
+    per_square = 1 / resonance**2
+    return _over_detuning(strength, 1 + f * (1j * width * per_square - f * per_square))
 
 
 def drude(f: Real, strength: Complex, plasma: Complex, width: Complex) -> Complex:
@@ -44,4 +45,6 @@ def _micrometres(f: Real) -> Real:
 
 def _over_detuning(strength: Complex, detuning: Complex) -> Complex:
     # Without loss, χ is infinite at the resonance, but T and R are finite. A tiny detuning gives their limit.
-    return np.asarray(strength / np.where(np.abs(detuning) < _LEAST_DETUNING, _LEAST_DETUNING, detuning), complex)
+    if (np.abs(detuning.real) < _LEAST_DETUNING).any():
+        detuning = np.where(np.abs(detuning) < _LEAST_DETUNING, _LEAST_DETUNING, detuning)
+    return np.asarray(strength / detuning, complex)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ....solver.arrays import Real
 from ....solver.forward.observables import ROUNDING_NOISE
+from ....solver.waves.incidence import Incidence
 from ...core.axes import Axis
 from ...jobs.structure.laws import Point
 from ..quantity import Block
@@ -75,6 +76,8 @@ class Specification:
             self._block({name: array[region[0]] for name, array in arrays.items()}, population.point(region))
             for region in population.regions()
         ]
+        for block, light in zip(blocks, self._fixed_light, strict=False):
+            block.light = light
         with np.errstate(all="ignore"):
             whole = {
                 name: np.concatenate([quantity.compute(block) for block in blocks])
@@ -116,6 +119,16 @@ class Specification:
                 each[axis.name] = tuple(np.flatnonzero(inside == 1).tolist())
         goals = tuple(replace(goal, picks=each) for goal, each in zip(self.goals, picks, strict=True))
         return Specification(replace(self.structure, axes=tuple(axes.values())), goals, self.attributes)
+
+    @cached_property
+    def _fixed_light(self) -> list[Incidence]:
+        """The light for each direction, which keeps what it has computed. There is none if a half-space is free."""
+        media, names = self.structure.media, {axis.name for axis in self.structure.axes}
+        laws = (law for side in (media.front, media.back) for each in (side.eps, side.mu) for law in each.walk())
+        if any(law.axis and law.axis not in names for law in laws):
+            return []
+        population = self.population({CANDIDATE: np.zeros(1)})
+        return [media.light(population.point(region)) for region in population.regions()]
 
     def _margins_in_parts(self, designs: Designs) -> Iterator[Real]:
         step = max(1, _POINTS_AT_ONCE // self.points)
