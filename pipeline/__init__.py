@@ -9,7 +9,7 @@ from .core.errors import InputError, RunError
 if TYPE_CHECKING:
     from .api.fit_result import Fit
     from .api.fits import fit, open_fit
-    from .api.jobs import check, design, run, sweep
+    from .api.jobs import check, run, sweep
     from .data.convert import read_samples
     from .examples import example
     from .execution.repair import verify
@@ -27,7 +27,6 @@ __all__ = [
     "InputError",
     "RunError",
     "check",
-    "design",
     "example",
     "export",
     "fit",
@@ -49,7 +48,6 @@ __all__ = [
 _HOMES = {
     "Fit": ".api.fit_result",
     "check": ".api.jobs",
-    "design": ".api.jobs",
     "example": ".examples",
     "export": ".results.export",
     "fit": ".api.fits",

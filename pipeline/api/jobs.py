@@ -1,4 +1,4 @@
-"""`run`, `check`, `sweep` and `design`: the things to do with a job."""
+"""`run`, `check` and `sweep`: the three things to do with a job."""
 
 import warnings
 from contextlib import closing
@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 from ..core.summary import Summary
 from ..execution.run import Progress, Run, describe
 from ..jobs.file import JobFile, JobSource, read_job
-from ..kinds.design.kind import KIND as DESIGN
-from ..kinds.sweep.kind import KIND as SWEEP
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,7 +75,7 @@ def check(job: JobSource) -> Summary:
 
 
 def sweep(job: JobSource) -> "xr.Dataset":
-    """Solves a sweep in memory. It writes no file, and starts no cluster.
+    """Solves a sweep or a design job in memory. It writes no file, and starts no cluster.
 
     Args:
         job: A dict with the keys of a job file, or the path of such a file. Its values may be NumPy arrays, and a fit
@@ -86,7 +84,8 @@ def sweep(job: JobSource) -> "xr.Dataset":
     Returns:
         A Dataset laid out as the store of the same job. The complex arrays `T` and `R` have the axes direction, any
         swept parameters, frequency (Hz), phi and theta (degrees) or kt, pol_out and pol_in. The job's warnings are
-        raised as Python warnings, and kept in `attrs["warnings"]`.
+        raised as Python warnings, and kept in `attrs["warnings"]`. For a job with goals, `margin`, each free value,
+        `T` and `R` are over the axis `candidate`, best first, and `attrs["summary"]` says how each goal is met.
 
     Raises:
         InputError: The job is not valid, or its results would take over half of the memory. Use `run` for those.
@@ -104,51 +103,11 @@ def sweep(job: JobSource) -> "xr.Dataset":
     return sweep_and_warn(read_job(job, store=""))
 
 
-def design(job: JobSource) -> "xr.Dataset":
-    """Runs a design job in memory. It writes no file, and starts no cluster.
-
-    Args:
-        job: A dict with the keys of a design job, or the path of such a file. `output.store` is ignored.
-
-    Returns:
-        A Dataset laid out as the store of the same job. `margin`, each free value, `T` and `R` are over the axis
-        `candidate`, best first. `attrs["summary"]` says how each goal is met, and `attrs["best_job"]` is the best
-        design as the text of a sweep job. Warnings are raised as Python warnings, and kept in `attrs["warnings"]`.
-
-    Raises:
-        InputError: The job is not valid. Goals that can't be met are no error: the margin is then negative.
-
-    Example:
-        The best coating for glass has the square root of its index.
-
-        >>> from metasweep.pipeline import design
-        >>> coating = {"name": "film", "n": {"min": 1, "max": 2}, "thickness": {"min": "50 nm", "max": "200 nm"}}
-        >>> job = {"sweep": {"wavelength": "600 nm"}, "media": {"back": {"n": 1.69}}, "layers": [coating]}
-        >>> result = design(job | {"goals": [{"quantity": "reflectance", "below": 0.001}]})
-        >>> round(result["film_n"].sel(candidate=0).item(), 2)
-        1.3
-    """
-    from ..execution.in_process import run_in_process
-    from ..stores.memory import MemoryFolder
-    from ..stores.reader import StoreReader
-
-    file, folder = read_job(job, store=""), MemoryFolder()
-    if file.kind is not DESIGN:
-        file.root.fail(f"has no goals, so it is a job of the kind {file.kind.name}; add [[goals]], or use run(job)")
-    for warning in run_in_process(file.load(), folder).warnings:
-        warnings.warn(warning, stacklevel=2)
-    result = StoreReader(folder).dataset(chunks=None).load()
-    del result.encoding["source"]
-    return result
-
-
 def sweep_and_warn(file: JobFile) -> "xr.Dataset":
     """The body of `sweep`. Its warnings point at the line that called this function's caller."""
-    from ..kinds.sweep.in_memory import sweep_in_memory  # it imports xarray, which is slow
-
-    if file.kind is not SWEEP:
+    if file.kind.in_memory is None:
         (file.root / file.kind.markers[0]).fail(f"belongs to {file.kind.name} jobs, not sweeps; use run(job)")
-    result = sweep_in_memory(file)
+    result: xr.Dataset = file.kind.in_memory(file)
     for warning in result.attrs["warnings"]:
         warnings.warn(warning, stacklevel=3)
     return result

@@ -19,6 +19,7 @@ UNITS: dict[str, dict[str, float]] = {
     "capacitance": {"F": 1, "uF": 1e-6, "nF": 1e-9, "pF": 1e-12, "fF": 1e-15, "aF": 1e-18},
     "conductivity": {"S/m": 1, "S/cm": 100},
     "sheet conductivity": {"S": 1, "mS": 1e-3, "uS": 1e-6},
+    "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15},
     "number": {},
 }
 
@@ -34,6 +35,7 @@ _EXAMPLES = {
     "capacitance": "0.1 pF",
     "conductivity": "5.8e7 S/m",
     "sheet conductivity": "2.65 mS",
+    "time": "2 ns",
 }
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
@@ -119,7 +121,7 @@ def format_value(value: complex | str, unit: str = "", digits: int | None = None
         return f"{value.real:{form}}{value.imag:+{form}}j {unit}".strip()
     if unit == "Hz":
         return _scaled(value.real, UNITS["frequency"], digits or 7)
-    if unit in ("H", "F") and value:
+    if unit in ("H", "F", "s") and value:
         return _scaled(value.real, UNITS[UNIT_KINDS[unit]], digits or 6)
     if unit == "m" and value:
         return _scaled(value.real, {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1}, digits or 7)

@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Complex, Real
-from ..core.units import STORED_UNITS, format_span, parse_real, plain
+from ..core.units import UNIT_KINDS, format_span, parse_real, plain
 from ..jobs.structure.laws import Surroundings
 from ..tabular.column_names import known_unit, scaled, variable_name
 
-KINDS = {unit: kind for kind, unit in STORED_UNITS.items()}
 _COLUMNS = ("frequency", "value", "std", "impedance", "gamma")  # of a trace; each has one value a point
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "k": 1e3}
 _PREFIXED = re.compile("([fpnuk])(?:f|h|ohm|v|s)")
@@ -161,7 +160,7 @@ def _parse_variable(text: str) -> Variable:
         unit = known_unit(match[2])
         stored = unit[1] if unit else ""
         with suppress(ValueError):
-            number = parse_real(match[1].replace(",", ".") + (match[2] if unit else ""), KINDS[stored])
+            number = parse_real(match[1].replace(",", ".") + (match[2] if unit else ""), UNIT_KINDS[stored])
             if not unit and (prefixed := _PREFIXED.fullmatch(match[2])):  # so that 500fF and 1pF share a scale
                 number = float(f"{number * _PREFIXES[prefixed[1]]:.15g}")
             return Variable(np.array(number), stored)

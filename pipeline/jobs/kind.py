@@ -27,6 +27,7 @@ class Kind:
         reserved: Returns the names of its stores' arrays and axes.
         run_order: Jobs with a lower number run first, so that others can read their stores.
         data_files: Takes a `JobFile`, and returns the data files that it names, without opening them.
+        in_memory: Takes a `JobFile`, and returns the Dataset that `sweep` gives for it. Without it, `sweep` refuses.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Kind:
     reserved: Callable[[], Iterable[str]]
     run_order: int
     data_files: Callable[[Any], Iterable[Path]] = lambda file: ()
+    in_memory: Callable[[Any], Any] | None = None
 
     @property
     def quantities(self) -> Any:

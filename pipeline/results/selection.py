@@ -186,12 +186,14 @@ class Selection:
         for caution in self.store.catalog.cautions(self, quantities):
             tell(caution)
 
+    def along_one_axis(self) -> dict[str, tuple[str, NDArray[Any]]]:
+        """The axis and the selected values of each array that runs along just one axis."""
+        arrays = self.store.along_one_axis.items()
+        return {name: (axis, self.store.read(name)[np.asarray(self.picks[axis])]) for name, axis in arrays}
+
     def _point(self) -> Point:
         point = grid_point({axis: self.values(axis) for axis in self.store.axes})
-        beside = {
-            name: self.store.read(name)[np.asarray(self.picks[axis])].reshape(point[axis].shape)
-            for name, axis in self.store.along_one_axis.items()
-        }
+        beside = {name: values.reshape(point[axis].shape) for name, (axis, values) in self.along_one_axis().items()}
         return {**beside, **point}
 
 

@@ -42,9 +42,10 @@ def scatter_layers(
         return _scatter_dipolar(layers[0], light, weigh=True, out=out)
 
     operands = [_operand(array) for array in light.arrays]
-    steps, entries = [[ENDS, ANGLE, LAYERS, 0, 0, 0, 0]], {}
+    steps = [[ENDS, ANGLE, LAYERS, 0, 0, 0, 0]]
+    entries: dict[int, int] = {}
     for layer in layers[:: -light.sign]:
-        start, strides = len(operands), (0, 0, 0, 0)
+        start, strides = len(operands), [0, 0, 0, 0]
         if isinstance(layer, Slab):
             kind = SLAB if layer.eps_z is None else UNIAXIAL
             arrays = (layer.medium.eps, layer.medium.mu, layer.eps_z, layer.thickness)
@@ -55,7 +56,7 @@ def scatter_layers(
             entries.update(enumerate(layer.varying, start + 2))
         else:
             kind, blocks = MATRIX, _blocks(layer)[..., :: light.sign, :, :: light.sign, :]
-            strides = blocks.strides[-4:]
+            strides = list(blocks.strides[-4:])
             operands.append(_Operand(blocks, layer.shape))
         steps.append([kind, start, len(operands), *strides])
     shape, T, R = _outputs(operands, out)

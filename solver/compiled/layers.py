@@ -113,7 +113,7 @@ def sweep_layers(
             varies[i] |= axis >= split and strides[i, axis] != 0
     plan = np.zeros((len(steps), 4), np.int64)
     scratch = np.empty(_plan(plan, steps, strides, split) + SLOT, np.uint8)
-    state = (np.int64(scratch.ctypes.data) + SLOT - 1) // SLOT * SLOT
+    state: Any = (np.int64(scratch.ctypes.data) + SLOT - 1) // SLOT * SLOT
     offsets, counter = np.zeros((operands, TILE), np.int64), np.zeros(len(shape), np.int64)
     table: Any = np.int64(offsets.ctypes.data)
     poles, gain, gain_at = 0, 0.0, 0

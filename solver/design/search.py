@@ -13,7 +13,7 @@ Margins = Callable[[Real], Real]
 DISTINCT = 0.1  # two points are distinct if they differ by this much along some dimension
 
 _HUGE = 1e12  # stands for an infinite margin
-_POLISHED = 4  # points in one search
+_POLISHED = 4  # the most points in one search; it stops when two of them climb equally high
 _MOST_CONSTRAINTS = 400
 _POLISH_STEPS = 60
 _DIFFERENCE = 1e-7  # the step of a derivative
@@ -69,10 +69,18 @@ def search(margins: Margins, choices: tuple[int, ...], seed: tuple[int, ...], ke
         updating="deferred",
         vectorized=True,
     )
+    reached: list[float] = []
     if (smooth := np.array(choices) == 0).any():
         for start in best_distinct(np.concatenate(tried), np.concatenate(scores), choices, _POLISHED)[0]:
-            cost(polish(margins, start, smooth)[:, None])
+            reached.append(-cost(polish(margins, start, smooth)[:, None])[0])
+            if agreeing(np.array(reached)) > 1:
+                break
     return best_distinct(np.concatenate(tried), np.concatenate(scores), choices, keep)
+
+
+def agreeing(scores: Real) -> int:
+    """How many of the scores equal the best of them, to the precision of a polish."""
+    return int(np.isclose(scores, scores.max(), rtol=1e-3, atol=1e-9).sum())
 
 
 def best_distinct(points: Real, scores: Real, choices: tuple[int, ...], count: int) -> tuple[Real, Real]:

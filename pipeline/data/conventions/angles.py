@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import suggestion
-from ...core.units import format_value, parse_real, plain
+from ...core.units import UNIT_KINDS, format_value, parse_real, plain
 from ...tabular.dialect import fail
 from ..options import DataOptions
-from ..traces import KINDS, Export, Trace, Variable
+from ..traces import Export, Trace, Variable
 
 _AFFIX = "(?:scan|inc|incident|incidence|angle|ang|deg|i|in|0)"
 _ANGLES = {
@@ -152,6 +152,6 @@ def selected(trace: Trace, options: DataOptions, seen: dict[str, set[str]]) -> T
         if not variable.unit and any(isinstance(value, str) and value.strip()[-1:].isalpha() for value in wanted):
             place.fail(f"the data give {name} with no unit, as {variable.described()}; select it by that plain number")
         with place.blamed():
-            values = [parse_real(value, KINDS[variable.unit]) for value in wanted]
+            values = [parse_real(value, UNIT_KINDS[variable.unit]) for value in wanted]
         keep &= np.isclose(variable.values[..., None], values, rtol=1e-6, atol=0).any(axis=-1)
     return trace[keep]

@@ -12,13 +12,15 @@ from ....solver.arrays import Real
 from ...core.axes import Axis
 from ...core.errors import suggestion
 from ...core.lookup import AxisLookup
-from ...core.units import format_value, parse_real
+from ...core.units import UNIT_KINDS, format_value, parse_real
 from ...jobs.document import Place, choice
 from ...jobs.structure.laws import Surroundings
 from ..quantity import Quantity
 from ..sweep.quantities import CATALOG
 from ..sweep.sections import LAYER_ABSORPTANCE
 from .sections import GoalSection
+
+_DEEP_NULL, _AMPLE_DB = -80, 20  # dB
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,13 @@ class Goal:
         margins = np.minimum(over, under) / self.scale
         return np.where(np.isnan(margins), -np.inf, margins)
 
+    @property
+    def ample(self) -> float:
+        """The margin beyond which a search need not go. At a null, a level in dB would otherwise fall without end."""
+        if self.quantity.unit != "dB" or self.low > -math.inf:
+            return math.inf
+        return max(self.high - _DEEP_NULL, _AMPLE_DB) / self.scale
+
     def attributes(self, axes: Sequence[Axis]) -> dict[str, Any]:
         """The goal as a store keeps it. JSON has no complex numbers, so such coordinates are text."""
         limits = {key: limit for key, limit in (("above", self.low), ("below", self.high)) if math.isfinite(limit)}
@@ -76,10 +85,10 @@ def parse_goal(
 
     def number(key: str) -> float:
         written = getattr(section, key)
-        if isinstance(written, str) and quantity.unit in ("dB", "s"):
-            written = re.sub(rf"(?<=[\d.])\s*{quantity.unit}\s*$", "", written, flags=re.I)
+        if isinstance(written, str) and quantity.unit == "dB":
+            written = re.sub(r"(?<=[\d.])\s*dB\s*$", "", written, flags=re.I)
         with (place / key).blamed():
-            value = parse_real(written, "angle" if quantity.unit == "deg" else "number")
+            value = parse_real(written, UNIT_KINDS.get(quantity.unit, "number"))
         if key in ("within", "scale") and value <= 0:
             (place / key).fail(f"must be positive, not {value:g}")
         return value

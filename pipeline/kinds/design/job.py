@@ -28,7 +28,10 @@ from .tasks import DesignTasks
 
 _CANDIDATES = 5
 _MOST_POINTS = 100_000  # each is solved for thousands of designs
-_SECONDS_A_LAYER = 1e-7  # at one point
+_FIRST_SEARCHES, _MOST_SEARCHES = 4, 24
+_FEW_DIMENSIONS = 5  # the first searches then usually agree
+_SECONDS_A_SEARCH = 0.3  # however few its points are
+_SECONDS_A_LAYER = 5e-8  # at one point
 
 
 class DesignJob(Job):
@@ -65,10 +68,14 @@ class DesignJob(Job):
 
         layers = [name for name, _, _ in each_layer(file)] or ["the sheet"] * len(structure.layers)
         count = min(_CANDIDATES, math.prod(choices or _CANDIDATES for choices in space.choices))
-        seed, searches = sections.design.seed, sections.design.searches
-        self.tasks = DesignTasks(self.specification, space, layers, seed, searches, count, sweep.dtype)
+        seed, asked = sections.design.seed, sections.design.searches
+        first, searches = asked or _FIRST_SEARCHES, asked or _MOST_SEARCHES
+        self.tasks = DesignTasks(self.specification, space, layers, seed, first, searches, count, sweep.dtype)
         self.nbytes = count * (points * sweep.bytes_per_point + 16 * len(names) + 8)
-        self.seconds = searches * evaluations(len(space.dimensions)) * points * len(layers) * _SECONDS_A_LAYER
+        likely = first if len(space.dimensions) <= _FEW_DIMENSIONS else searches
+        self.seconds = likely * (
+            _SECONDS_A_SEARCH + evaluations(len(space.dimensions)) * points * len(layers) * _SECONDS_A_LAYER
+        )
 
     def _cells(self) -> list[Free]:
         """The parameters of every library of cells."""
@@ -89,7 +96,7 @@ class DesignJob(Job):
             **self._facts(),
             **{free.name: _in_words(free) for free in self.space.parameters},
             **{f"goal {i}": goal.words for i, goal in enumerate(self.specification.goals, 1)},
-            "search": f"{counted(self.tasks.searches, 'task')}, with seed {self.tasks.seed}",
+            "search": f"up to {counted(self.tasks.searches, 'task')}, with seed {self.tasks.seed}",
             "size": f"{format_bytes(self.nbytes)} as {self.sweep.dtype}",
         }
 
@@ -121,7 +128,13 @@ class DesignJob(Job):
         return Layout([*population.axes, *POLARIZATION_AXES], variables, attributes)
 
     def stages(self) -> list[Stage]:
-        return [Stage("search", self.tasks.searches, self.tasks.search), Stage("choose", 1, self.tasks.choose)]
+        tasks = self.tasks
+        further = Stage("further", tasks.searches - tasks.first, tasks.search_further)
+        return [
+            Stage("search", tasks.first, tasks.search),
+            *([further] if further.count else []),
+            Stage("choose", 1, tasks.choose),
+        ]
 
     def warm_up(self) -> None:
         self.specification.population(self.space.designs(np.zeros((1, len(self.space.dimensions))))).solved(True)

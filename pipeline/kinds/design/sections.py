@@ -22,7 +22,7 @@ class GoalSection(Section):
 
 class DesignSection(Section):
     seed: int = Field(default=0, ge=0)
-    searches: int = Field(default=8, ge=1, le=10_000)
+    searches: int | None = Field(default=None, ge=1, le=10_000)
 
 
 class DesignSections(SweepSections):

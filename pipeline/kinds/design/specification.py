@@ -94,8 +94,8 @@ class Specification:
         return values
 
     def margins(self, designs: Designs) -> Real:
-        """The margins as (designs, the points of all goals)."""
-        return np.concatenate(list(self._margins_in_parts(designs)))
+        """The margins as (designs, the points of all goals). None is larger than its goal finds ample."""
+        return np.concatenate(list(self._margins_in_parts(designs, is_capped=True)))
 
     def worst(self, designs: Designs) -> Real:
         """The smallest margin of each design."""
@@ -130,12 +130,13 @@ class Specification:
         population = self.population({CANDIDATE: np.zeros(1)})
         return [media.light(population.point(region)) for region in population.regions()]
 
-    def _margins_in_parts(self, designs: Designs) -> Iterator[Real]:
+    def _margins_in_parts(self, designs: Designs, is_capped: bool = False) -> Iterator[Real]:
         step = max(1, _POINTS_AT_ONCE // self.points)
         for start in range(0, len(next(iter(designs.values()))), step):
             population = self.population({name: values[start : start + step] for name, values in designs.items()})
             pairs = zip(self.goals, self.values(population, population.solved()), strict=True)
-            yield np.hstack([goal.margins(values).reshape(len(values), -1) for goal, values in pairs])
+            each = (np.minimum(goal.margins(values), goal.ample if is_capped else np.inf) for goal, values in pairs)
+            yield np.hstack([margins.reshape(len(margins), -1) for margins in each])
 
     def _block(self, arrays: Arrays, point: Point) -> Block:
         def beside(step: int) -> Block:

@@ -55,11 +55,9 @@ def verdict(
     for i, (goal, margin) in enumerate(zip(goals, best.worst, strict=True)):
         outcome = f"{'missed' if margin < 0 else 'met'}, with a margin of {margin:.4g}"
         facts[f"goal {i + 1}"] = f"{goal.words}: {outcome}; at its tightest it is {best.tightest(i)}"
-        if margin < 0:
-            warnings.append(
-                f"No design was found that meets every goal. The nearest misses {_named(i, goal)}: "
-                f"it is {best.tightest(i)}."
-            )
+    if missed:
+        misses = (f"{_named(i, goal)} is {best.tightest(i)}" for i, goal in enumerate(goals) if best.worst[i] < 0)
+        warnings.append(f"No design was found that meets every goal. In the nearest, {'; '.join(misses)}.")
     for part, end in space.on_bounds(point):
         warnings.append(f"In the best design, {part} is at its {end}. A wider range may give a better design.")
     warnings += _gain(best, names)

@@ -1,6 +1,7 @@
 """MATLAB files of version 5. They keep every axis, at length 1 where it is fixed, unless that makes too many."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,13 +37,19 @@ def write_matlab(request: ExportRequest) -> list[Path]:
     for q, values in zip(quantities, selection.read(*quantities), strict=True):
         arrays[q.name] = without_axes(values, selection.dims(q), scalars)
     dims = {q.name: [axes[axis] for axis in selection.dims(q) if axis not in scalars] for q in quantities}
-    about = {
+    about: dict[str, Any] = {
         "dims": {name: np.array(listed, object) for name, listed in dims.items()},
         "axes": {name: axis for axis, name in axes.items()},
         "units": {name: store.unit(axis) for axis, name in axes.items()} | {q.name: q.unit for q in quantities},
         "meanings": {q.name: description(store, q) for q in quantities},
         **text_attributes(store),
     }
+    for name, (axis, values) in selection.along_one_axis().items():
+        arrays[name], about["dims"][name], about["units"][name] = (
+            values,
+            np.array([axes[axis]], object),
+            store.unit(name),
+        )
     content = {name: values.astype(object) if values.dtype.kind == "U" else values for name, values in arrays.items()}
     with replacing(path) as partial:
         savemat(str(partial), content | {_STRUCT: about}, appendmat=False, long_field_names=True, oned_as="column")

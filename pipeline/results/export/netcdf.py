@@ -55,6 +55,13 @@ def write_netcdf(request: ExportRequest) -> list[Path]:
                 variable = create(name, [axis], values.dtype, store.unit(axis), long_name=part if name != part else "")
                 variable[...] = (values.astype(object) if values.dtype.kind == "U" else values).reshape(variable.shape)
 
+        for name, (axis, values) in selection.along_one_axis().items():
+            parts = (
+                {f"{name}_re": values.real, f"{name}_im": values.imag} if np.iscomplexobj(values) else {name: values}
+            )
+            for part, numbers in parts.items():
+                create(part, [axis], numbers.dtype, store.unit(name))[...] = numbers[0] if axis in scalars else numbers
+
         targets = []
         for q in quantities:
             about, dtype = description(store, q) | {"coordinates": attached}, np.empty(0, q.dtype).real.dtype
