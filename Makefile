@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: test demo lint docs bench
+.PHONY: test demo lint docs bench accuracy
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
@@ -22,7 +22,9 @@ docs: .venv/with-docs build/namespace
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/accuracy.py
+
+accuracy: .venv/with-accuracy
+	$(BIN)/python benchmarks/accuracy.py $(if $(LOOP),--loop $(LOOP))
 
 # The three folders under the name that they are installed as, for the tools that read the source.
 build/namespace:

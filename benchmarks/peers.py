@@ -9,13 +9,10 @@ import tmm
 from measuring import compare, report, seconds
 from sweeps import grid_job
 
-from metasweep.pipeline import run
-from metasweep.solver import Medium, scatter
-from metasweep.solver.compiled import scatter_layers
-from metasweep.solver.forward.stack import Slab
+from metasweep.pipeline import run, sweep
+from metasweep.solver import scatter
 from metasweep.solver.sheets.components import tensor
-from metasweep.solver.waves.incidence import Incidence
-from metasweep.solver.waves.media import C0, wavenumber
+from metasweep.solver.waves.media import wavenumber
 
 WAVELENGTHS, THETAS = np.linspace(400e-9, 800e-9, 181), np.linspace(0, 89, 181)
 
@@ -25,15 +22,13 @@ def thin_films(name, indices, thicknesses):
     import torch
 
     torch.set_num_threads(1)
-    depths, back = np.array([np.inf, *thicknesses, np.inf]), Medium(indices[-1] ** 2)
-    slabs = [Slab(Medium(n**2), np.array(d)) for n, d in zip(indices[1:], thicknesses, strict=False)]
+    depths = np.array([np.inf, *thicknesses, np.inf])
+    layers = [{"n": n, "thickness": d} for n, d in zip(indices[1:], thicknesses, strict=False)]
     table = np.repeat(np.array(indices, complex)[None, :, None], len(WAVELENGTHS), axis=2)
 
-    def ours(wavelengths=WAVELENGTHS, thetas=THETAS[:, None]):
-        if not slabs:
-            return scatter(np.zeros((6, 6)), C0 / wavelengths, thetas, back=back).R
-        light = Incidence(wavenumber(C0 / wavelengths), np.asarray(thetas), np.zeros(()), back=back)
-        return scatter_layers(slabs, light)[1]
+    def ours(wavelengths=WAVELENGTHS, thetas=THETAS):
+        axes = {"wavelength": wavelengths, "theta": thetas}
+        return sweep({"sweep": axes, "layers": layers, "media": {"back": {"n": indices[-1]}}})["R"].values
 
     def fast():
         return [tmm_fast.coh_tmm(pol, table, depths[None], np.radians(THETAS), WAVELENGTHS)["R"] for pol in "ps"]
@@ -46,13 +41,16 @@ def thin_films(name, indices, thicknesses):
             for w in wavelengths
         ]
 
-    np.testing.assert_allclose(np.squeeze(fast()[1]), abs(ours()[..., 1, 1]) ** 2, atol=1e-5)
+    np.testing.assert_allclose(np.squeeze(fast()[1]), abs(ours()[0, :, 0, :, 1, 1].T) ** 2, atol=1e-5)
     our_time, fast_time, plain_time = compare([ours, fast, plain], 5)
     for peer, taken in (("tmm", plain_time * 181**2 / 19**2), ("tmm_fast", fast_time)):
-        report(f"`{peer}`, {name}, 181×181", taken / our_time, f"{taken * 1e3:.4g} against {our_time * 1e3:.3g} ms")
-    one = compare(
-        [lambda: ours(np.array(5e-7), 30.0), lambda: [tmm.coh_tmm(p, indices, depths, 0.5, 5e-7) for p in "ps"]], 200
-    )
+        report(
+            f"`{peer}`, {name}, 181×181",
+            taken / our_time,
+            f"{taken * 1e3:.4g} against {our_time * 1e3:.3g} ms",
+            25 if layers else None,
+        )
+    one = compare([lambda: ours(5e-7, 30.0), lambda: [tmm.coh_tmm(p, indices, depths, 0.5, 5e-7) for p in "ps"]], 200)
     report(f"`tmm`, {name}, one point", one[1] / one[0], f"{one[1] * 1e6:.0f} against {one[0] * 1e6:.0f} µs")
 
 

@@ -164,11 +164,7 @@ def test_a_cell_lit_from_both_sides_is_known_on_any_substrate():
     assert (errors_of(swept, expected) < swept.prediction_error).all() and swept.prediction_error.max() < 0.01
     assert "`fixed`" not in str(cell)
 
-    # Without the amplification by the slab's guided modes, the bound holds at less than half of these points.
-    axes = {"frequency": 10e9, "kt": np.linspace(1.02, 1.6, 30)}
-    swept = cell.predict(**axes)
-    errors = np.minimum(errors_of(swept, truth(COATED, **axes)), 1)
-    assert (errors <= swept.prediction_error).mean() >= 0.9
+    assert (cell.predict(frequency=10e9, kt=[1.02, 1.6]).prediction_error == 1).all()  # evanescent light
 
 
 def test_the_summary_says_that_fixed_values_are_for_chi_alone(lit_from_the_front):
