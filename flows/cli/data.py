@@ -33,6 +33,11 @@ def convert(
     theta_medium: str | None = None,
     band: str | None = None,
     period: str | None = None,
+    air: str | None = None,
+    metal: str | None = None,
+    gate: str | None = None,
+    frequency: str | None = None,
+    axes: str | None = None,
 ) -> None:
     """Print data files, or a job's data, as a sample table.
 
@@ -60,6 +65,11 @@ def convert(
         theta_medium: The medium in which the file's θ is measured: front, back or lit.
         band: The range of frequencies or wavelengths to keep, such as "8GHz,11GHz".
         period: The lattice period, or two for x and y, such as 6mm. It is used to warn of diffraction.
+        air: The measurement of the empty holder, by which T is divided.
+        metal: The measurement of a metal plate in the sample's place, by which R is divided.
+        gate: The width of a time gate about the main response, such as 2ns.
+        frequency: The frequency of a file that gives none, such as 10GHz.
+        axes: In a file of arrays, the array that runs along each dimension, such as "width,theta,freq_ghz".
     """
     from ...pipeline.data.convert import read_samples
 
@@ -86,6 +96,11 @@ def convert(
             theta_medium=theta_medium,
             band=_items(band),
             period=_items(period),
+            air=air,
+            metal=metal,
+            gate=gate,
+            frequency=frequency,
+            axes=_items(axes),
         )
     except InputError as error:
         if "[[data]]" in str(error) and "[data.columns]" not in str(error) and not files[0].lower().endswith(".toml"):

@@ -64,15 +64,20 @@ def _run(jobs: Sequence[Path], workers: int | None, scheduler: str | None, prefe
             print()
 
 
-def check(job: Path, /) -> None:
+def check(job: Path, /, *, plot: Path | None = None) -> None:
     """Validate a job, and print what it would do.
 
     Args:
         job: The job file.
+        plot: Draws the time response of the job's data, with any gate on it, into this .png, .pdf or .svg file.
     """
     from ...pipeline.execution.run import describe
     from ...pipeline.jobs.file import read_job
 
+    if plot:  # first, because the picture helps to mend a gate that is refused
+        from ...pipeline.pictures.time_response import plot_time_response
+
+        print(plot_time_response(read_job(job), plot))
     summary, refusal = describe(read_job(job).load())
     show(summary)
     if refusal:

@@ -115,18 +115,18 @@ def report(store: str, /, *, at: list[str] | None = None, output: Output = None)
 
 
 def export(store: str, /, *quantities: str, at: list[str] | None = None, output: Output = None) -> None:
-    """Write a file for another tool: CSV, NetCDF, MATLAB or Touchstone.
+    """Write a file for another tool: CSV, NetCDF, MATLAB, Touchstone, or a table for HFSS SBR+ or TICRA.
 
     Args:
         store: The store's folder or URL.
         quantities: Names, as for query. By default, what the store holds.
         at: Fixes or narrows an axis, as for query.
-        output: Its ending picks the format: .csv, .nc, .mat or .s4p. Touchstone takes a file for each angle.
+        output: Its ending picks the format: .csv, .nc, .mat, .s4p (a file for each angle), .rttbl or .tep.
     """
     from ...pipeline.results import export as files
 
     if not output:
-        raise InputError("name the file to write with -o; its ending picks the format: .csv, .nc, .mat or .s4p")
+        raise InputError("name the file to write with -o; its ending picks the format, such as .csv, .nc, .mat or .s4p")
     print(*files.export(store, output, quantities, parse_at(at)), sep="\n")
 
 

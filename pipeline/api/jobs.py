@@ -1,5 +1,6 @@
 """`run`, `check` and `sweep`: the three things to do with a job."""
 
+import os
 import warnings
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -48,11 +49,12 @@ def run(
         return stages.all()
 
 
-def check(job: JobSource) -> Summary:
-    """Validates a job, and says what a run would do. It writes nothing.
+def check(job: JobSource, *, plot: str | os.PathLike[str] | None = None) -> Summary:
+    """Validates a job, and says what a run would do. It writes no store.
 
     Args:
         job: The path of a job file, or a dict with the same keys.
+        plot: A .png, .pdf or .svg file in which to draw the time response of the job's data, with any gate on it.
 
     Returns:
         A summary: `facts` has the axes, the media and the size, and `complete` is true if the store is already whole.
@@ -68,6 +70,10 @@ def check(job: JobSource) -> Summary:
         >>> summary.facts["media"]
         'front vacuum (assumed); back vacuum (assumed)'
     """
+    if plot is not None:
+        from ..pictures.time_response import plot_time_response
+
+        plot_time_response(read_job(job), plot)
     summary, refusal = describe(read_job(job).load())
     if refusal:
         raise refusal

@@ -46,7 +46,9 @@ def decode(raw: bytes, path: Path) -> str:
     if "\0" not in text:
         text = text.lstrip("\ufeff").rstrip("\x1a")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    raise InputError(f"{path}: not text in UTF-8, UTF-16 or cp1252; save or export it again as UTF-8 text")
+    raise InputError(
+        f"{path}: of an unknown kind, and not text in UTF-8, UTF-16 or cp1252; save or export it as UTF-8 text"
+    )
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,8 +42,9 @@ def read_samples(*files: Any, **keys: Any) -> "pd.DataFrame":
     Returns:
         A DataFrame with one complex coefficient in each row. Its columns are `frequency_hz`, `theta_deg` (in the lit
         medium), `phi_deg`, `direction`, `coefficient`, `pol_out`, `pol_in`, `re` and `im`, then `std` if it is known,
-        and one column for each parameter of the cell. `attrs["reports"]` says what was read from each file, and what
-        was assumed. Doubts about the data are issued as Python warnings.
+        and one column for each parameter of the cell. A magnitude with no phase is in `abs`, and its `re` and `im` are
+        NaN. `attrs["reports"]` says what was read from each file, and what was assumed.
+        Doubts about the data are issued as Python warnings.
 
     Raises:
         InputError: If a file or a key is wrong. The message names the place and the fix.
@@ -65,7 +67,13 @@ def sample_table(data: Data) -> "pd.DataFrame":
     """The samples as a sample table, which reads back as the same samples. `attrs["reports"]` holds the reports."""
     import pandas as pd
 
-    samples = data.samples.sorted()
+    samples = data.samples
+    if not all(origin.has_phase for origin in data.origins):  # an infinite imaginary part marks them while sorting
+        has_phase = np.repeat([origin.has_phase for origin in data.origins], [origin.rows for origin in data.origins])
+        marked = samples.value.copy()
+        marked.real[~has_phase], marked.imag[~has_phase] = np.abs(marked[~has_phase]), np.inf
+        samples = replace(samples, value=marked)
+    samples = samples.sorted()
     samples = samples[np.argsort(samples.frequency, kind="stable")] if samples.parameters else samples
 
     def words(codes: Any, known: Sequence[str]) -> Any:
@@ -82,6 +90,9 @@ def sample_table(data: Data) -> "pd.DataFrame":
         "re": samples.value.real + 0.0,  # adding zero turns −0 into 0
         "im": samples.value.imag + 0.0,
     }
+    if (is_size := np.isinf(samples.value.imag)).any():
+        columns["abs"] = np.where(is_size, samples.value.real, np.nan)
+        columns["re"][is_size] = columns["im"][is_size] = np.nan
     if not np.isnan(samples.std).all():
         columns["std"] = samples.std
     for name, values in samples.parameters.items():
@@ -105,7 +116,7 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
             job.root.fail("has no [[data]]; name an extraction job or a data file")
         section = validated(ExtractSection, job.tables.get("extract", {}), job.root / "extract")
         options = parse_options(job, section, Values.of(job, sweeps=False))
-        data = read_data(job, options.media)
+        data = read_data(job, options.media, needs_phase=False)
         data.warnings += advise_job(data, job, options).warnings
         data.reports |= describe_surroundings(data, options.media, job.sections.media.model_fields_set)
         return data, options.media, job
@@ -115,7 +126,7 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
     grounded = str(sides.get("back", {}).get("eps")).lower() == "pec"
     given = MediaSection(front=sides.get("front"), back="pec" if grounded else sides.get("back"))
     media = parse_media(given, place, Values(sweeps=False)) if sides else Surroundings()
-    data = read_given(list(files), keys, media, place)
+    data = read_given(list(files), keys, media, place, needs_phase=False)
     without_job = "Set that in [media] (with no job, as front_eps and back_eps)"
     data.warnings = [warning.replace("Set that in [media]", without_job) for warning in data.warnings]
     data.warnings += advise(data, media, set(sides)).warnings

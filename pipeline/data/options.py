@@ -9,15 +9,16 @@ from ...solver.waves.incidence import DIRECTIONS
 from ...solver.waves.media import C0
 from ..core.slips import missing_unit
 from ..core.units import parse_real, plain, unit_size
-from ..jobs.document import Place, Section, choice, validated
+from ..jobs.document import Place, choice, validated
 from ..tabular.column_names import known_unit, variable_name
+from .calibration.keys import LENGTHS, Bench, BenchSection, parse_bench
 from .traces import Variable, parse_variable
 
 SIDES = ("front", "back")
 CROSS_TERMS = ("cross", "terms")  # the member of `DataOptions.flips` that negates every TE↔TM term
 
 
-class DataSection(Section):
+class DataSection(BenchSection):
     """The keys as they are written. docs/data.md describes each one."""
 
     path: Any
@@ -35,6 +36,8 @@ class DataSection(Section):
     frequency_unit: str | None = None
     phase_unit: str | None = None
     columns: dict[str, Any] | None = None
+    axes: Any = None
+    frequency: Any = None
     direction: str | None = None
     worksheet: str | None = None
     band: Any = None
@@ -70,6 +73,10 @@ class DataOptions:
     parameters: dict[str, Variable] = field(default_factory=dict)
     ignore: set[str] = field(default_factory=set)
     period: tuple[float, float] | None = None
+    axes: list[str] = field(default_factory=list)  # the array that runs along each dimension, in a file of arrays
+    frequency: float | None = None  # of a file that gives none
+    bench: Bench = field(default_factory=Bench)
+    needs_phase: bool = True  # as a fit does
     corrected: bool = True  # False reads the files as the first release did, to repair a store that it made
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
 
@@ -134,6 +141,9 @@ def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] 
         with (place / "phase_unit").blamed():
             in_degrees = unit_size(section.phase_unit, "angle") == 1
         options.phase_unit = "deg" if in_degrees else "rad"
+    options.bench, options.axes = parse_bench(section, place), _texts(section.axes, place / "axes", '"theta"')
+    if section.frequency is not None:
+        options.frequency = _frequency(section.frequency, place / "frequency")
     options.band = _band(section.band, place / "band")
     options.period = parse_period(section.period, place / "period")
     options.ignore = {variable_name(name) for name in _texts(section.ignore, place / "ignore", '"mesh_pass"')}
@@ -149,10 +159,10 @@ def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] 
 def missing_units(options: DataOptions, wavelength: float | None) -> list[str]:
     """A warning for each key whose number almost surely lacks its unit. `wavelength` is the longest, in metres."""
     warnings = []
-    for key in ("front_plane", "back_plane", "period", "waveguide_width", "cutoff", "band"):
+    for key in ("front_plane", "back_plane", "period", "waveguide_width", "cutoff", "band", "frequency", *LENGTHS):
         if (written := options.written.get(key)) is None:
             continue
-        kind = "frequency" if key in ("cutoff", "band") else "length"
+        kind = "frequency" if key in ("cutoff", "band", "frequency") and not _is_wavelength(written) else "length"
         if key == "band":
             written = [end for end in written if not _is_wavelength(end)]
         if text := missing_unit(written, kind, wavelength):
@@ -194,12 +204,15 @@ def _band(written: Any, place: Place) -> tuple[float, float] | None:
         return None
     if not isinstance(written, list) or len(written) != 2:
         place.fail('should be two frequencies or two wavelengths, such as ["8 GHz", "12 GHz"]')
-    ends = []
-    for end in written:
-        is_wavelength = _is_wavelength(end)
-        with place.blamed():
-            value = parse_real(end, "length" if is_wavelength else "frequency")
-        if value < 0 or (is_wavelength and value == 0):
-            place.fail(f"must be positive, not {end}")
-        ends.append(C0 / value if is_wavelength else value)
+    ends = [_frequency(end, place) for end in written]
     return min(ends), max(ends)
+
+
+def _frequency(written: Any, place: Place) -> float:
+    """A frequency, or a vacuum wavelength as a frequency."""
+    is_wavelength = _is_wavelength(written)
+    with place.blamed():
+        value = parse_real(written, "length" if is_wavelength else "frequency")
+    if value < 0 or (is_wavelength and value == 0):
+        place.fail(f"must be positive, not {written}")
+    return C0 / value if is_wavelength else value

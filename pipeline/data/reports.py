@@ -33,6 +33,10 @@ def describe(
     parts += [f"ports {', '.join(mapped)}"] if mapped else []
     if any(options.planes):
         parts.append("planes moved {} in front and {} behind".format(*(format_value(d, "m") for d in options.planes)))
+    if standards := list(options.bench.standards):
+        parts.append("calibrated by TRL" if "line" in standards else f"normalized to {' and '.join(standards)}")
+    parts += [f"gated to {format_value(options.bench.gate, 's')}"] if options.bench.gate else []
+    parts += [] if all(entry.trace.has_phase for entry in placed) else ["magnitudes with no phase"]
     parts += ["conjugated from exp(−iωt)"] if options.conjugate else []
     parts += ["TE↔TM terms negated, as this format needs"] if export.negates_cross_terms else []
     parts += [f"sign of {where} {pol} flipped" for where, pol in sorted(options.flips)]
@@ -41,7 +45,10 @@ def describe(
     if not export.native:
         assumed += ["exp(+jωt)"] if options.conjugate is None else []
         assumed += [] if options.flips or export.negates_cross_terms else ["modes have our signs"]
-        assumed += [] if options.keys & {"front_plane", "back_plane"} else ["the planes are on the structure"]
+        if not options.keys & {"front_plane", "back_plane", "metal_offset"}:
+            assumed.append(
+                "the plate stood in the sample's place" if "metal" in standards else "the planes are on the structure"
+            )
         if not (options.theta_medium or options.cutoff or media.grounded) and media.front != media.back:
             assumed.append(f"θ is in the {'lit' if export.lit_angles else 'front'} medium")
     return "; ".join(parts + ([f"assumed: {', '.join(assumed)}"] if assumed else []))

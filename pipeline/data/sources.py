@@ -1,13 +1,14 @@
 """Reads [[data]] tables into samples. This module runs the steps in order, and the others each do one of them.
 
 A reader turns each file into an `Export`. Real curves are paired into complex traces. Frequencies that differ only by
-rounding are merged. The ports and angles are identified, and each trace is converted to our conventions. Last, the
-parameters that vary become the axes of a library.
+rounding are merged. The ports are identified, raw measurements are calibrated, and each trace is converted to our
+conventions. Last, the parameters that vary become the axes of a library.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,14 @@ from ..jobs.file import JobFile
 from ..jobs.structure.laws import Surroundings
 from ..tabular.dialect import fail
 from . import hints
+from .calibration.correction import calibrated, raw_data_warning
+from .calibration.measurements import Measurement, as_reflection, measurements
+from .calibration.references import References
 from .columns.pairing import pair_curves
 from .conventions.angles import add_outside_variables, selected, with_angles
 from .conventions.placement import Origin, Placed, note_cross_terms, place_trace
 from .conventions.port_media import StatedMedium, check_media, check_planes
-from .conventions.ports import HIGHER, map_ports
+from .conventions.ports import HIGHER, Port, is_floquet, map_ports
 from .frequencies import merge_frequencies
 from .given import given_tables
 from .library import join_cells
@@ -36,7 +40,7 @@ from .options import DataOptions, missing_units, parse_options, parse_period
 from .patterns import find_files
 from .readers.choice import read_export, read_exports
 from .reports import describe
-from .traces import Export, Trace, gathered
+from .traces import Export, Trace, Variable, gathered
 
 
 @dataclass
@@ -54,6 +58,7 @@ class Data:
     # Why these samples differ from those that the first release read, which makes its stores out of date.
     # An empty text stands for a change that leaves their numbers right, such as a new name for an axis.
     corrections: list[str] = field(default_factory=list)
+    is_raw: bool = False  # the data seem not to be normalized, and `warnings` says so
 
     @property
     def media_doubted(self) -> bool:
@@ -67,6 +72,9 @@ class _DataTable:
 
     options: DataOptions
     exports: list[Export] = field(default_factory=list)
+    standards: dict[str, list[Export]] = field(default_factory=dict)  # the files of air, metal and line
+    references: dict[str, References] = field(default_factory=dict)
+    is_raw: bool = False
     placed: list[tuple[Path, Placed]] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)
     stated_media: list[tuple[str, StatedMedium]] = field(default_factory=list)
@@ -77,19 +85,31 @@ class _DataTable:
 
 def data_files(file: JobFile) -> list[Path]:
     """Lists every file that the job's [[data]] match, without opening any."""
-    return sorted({path for o in _tables(file) for path in find_files(o.patterns, o.place / "path").files})
+    found = (
+        find_files(patterns, options.place / key)
+        for options in _tables(file)
+        for key, patterns in {"path": options.patterns, **options.bench.standards}.items()
+    )
+    return sorted({path for matches in found for path in matches.files})
 
 
-def read_data(file: JobFile, media: Surroundings, corrected: bool = True) -> Data:
+def read_data(file: JobFile, media: Surroundings, corrected: bool = True, needs_phase: bool = True) -> Data:
     """Reads a job's [[data]]. `corrected=False` leaves out `Data.corrections`, to repair a store made without them."""
     tables = _tables(file)
     period = parse_period(file.tables.get("extract", {}).get("period"), file.root / "extract" / "period")
     for options in tables:
-        options.period, options.corrected = options.period or period, corrected
+        options.period, options.corrected, options.needs_phase = options.period or period, corrected, needs_phase
     return read_tables(tables, media)
 
 
-def read_given(samples: Any, keys: Mapping[str, Any], media: Surroundings, place: Place, period: Any = None) -> Data:
+def read_given(
+    samples: Any,
+    keys: Mapping[str, Any],
+    media: Surroundings,
+    place: Place,
+    period: Any = None,
+    needs_phase: bool = True,
+) -> Data:
     """Reads samples that a Python caller gives, through the same checks as a job's files. It writes nothing.
 
     Args:
@@ -98,10 +118,11 @@ def read_given(samples: Any, keys: Mapping[str, Any], media: Surroundings, place
         media: The media around the structure.
         place: What messages call the samples. Relative paths start from the folder of its `path`.
         period: The value of `period` in [extract], for samples that don't have their own.
+        needs_phase: Whether to refuse magnitudes that have no phase.
     """
     tables, lengths = given_tables(samples, keys, place), parse_period(period, replace(place, keys=("period",)))
     for options in tables:
-        options.period = options.period or lengths
+        options.period, options.needs_phase = options.period or lengths, needs_phase
     return read_tables(tables, media)
 
 
@@ -125,8 +146,11 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     library = join_cells([entry for source in sources for entry in source.placed], tables[0].corrected)
     if library.report:
         reports["library"] = library.report
-    files = sorted({e.path for source in sources for e in source.exports if e.path not in source.options.objects})
+    files = sorted(
+        {e.path for s in sources for e in chain(s.exports, *s.standards.values()) if e.path not in s.options.objects}
+    )
     data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
+    data.is_raw = any(source.is_raw for source in sources)
     data.origins = [origin for source in sources for origin in source.origins]
     stated = [entry for source in sources for entry in source.stated_media]
     data.stated_media = dict(
@@ -138,20 +162,51 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     return data
 
 
+def raw_measurements(file: JobFile) -> Iterator[tuple[Export, dict[str, Port], DataOptions, list[Measurement]]]:
+    """Each file of a job with its ports, its keys, and its entries before they are gated."""
+    for source in map(_read, _tables(file)):
+        for export in (export for export in source.exports if export.traces):
+            ports = map_ports(export, source.options)
+            yield export, ports, source.options, list(measurements(export, ports, source.references, source.options))
+
+
 def _read(options: DataOptions) -> _DataTable:
     source, matches = _DataTable(options), find_files(options.patterns, options.place / "path")
-    if matches.near:
-        source.warnings.append(f"{_some(matches.near)} left out, because the name has no number where path has braces.")
-    source.exports += read_exports(list(matches.files), options)
-    source.exports += [read_export(name, options, value) for name, value in options.objects.items()]
-    for export in source.exports:
-        add_outside_variables(export, matches.files.get(export.path, {}), options)
-    pair_curves(source.exports, options)
-    for export in source.exports:
+    for key, patterns in options.bench.standards.items():
+        source.standards[key] = _exports(find_files(patterns, options.place / key).files, {}, options)
+        source.references[key] = References.of(key, source.standards[key], options)
+    of_standards = {export.path for export in chain(*source.standards.values())}
+    if near := [path for path in matches.near if path not in of_standards]:
+        source.warnings.append(f"{_some(near)} left out, because the name has no number where path has braces.")
+    # A pattern may match the references too. One that is named alone is a check of the calibration.
+    files = {path: named for path, named in matches.files.items() if path not in of_standards} or matches.files
+    source.exports = _exports(files, options.objects, options)
+    return source
+
+
+def _exports(files: dict[Path, dict[str, Variable]], objects: dict[Path, Any], options: DataOptions) -> list[Export]:
+    exports = read_exports(list(files), options) + [read_export(name, options, item) for name, item in objects.items()]
+    for export in exports:
+        add_outside_variables(export, files.get(export.path, {}), options)
+    pair_curves(exports, options)
+    for export in exports:
         if not export.traces and not export.completes:
             fail(export.path, 0, "it holds no S-parameter that can be used; export re and im, or magnitude and phase")
         export.traces = gathered(export.traces)
-    return source
+        if options.bench.bistatic and export.traces:
+            as_reflection(export)
+    return exports
+
+
+def _calibrate(export: Export, ports: dict[str, Port], source: _DataTable, media: Surroundings) -> None:
+    options = source.options
+    if options.bench.gate and not all(trace.has_phase for trace in export.traces):
+        (options.place / "gate").fail(f"needs phases, and {export.path.name} has only magnitudes; remove this key")
+    if "air" in source.references and not media.grounded and media.front != media.back:
+        (options.place / "air").fail(
+            "is an empty holder, so the media on both sides must be the same; give a substrate under [[layers]]"
+        )
+    export.traces = gathered(calibrated(list(measurements(export, ports, source.references, options)), export, options))
 
 
 def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
@@ -160,6 +215,8 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
     if not export.traces and export.completes:
         return f"{export.format}; the other part of {export.completes.name}"
     ports, placed = map_ports(export, options), []
+    if options.bench.standards or options.bench.gate:
+        _calibrate(export, ports, source, media)
     note_cross_terms(export, options)
     place = options.place / "select" / "direction"
     directions = [choice(word, DIRECTIONS, place, "direction") for word in options.select.get("direction", DIRECTIONS)]
@@ -188,9 +245,21 @@ def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
         export.warn(f"its highest frequency is {format_value(highest, 'Hz')}. Check the unit of its frequencies.")
     deembedded = bool(export.deembedded)
     source.origins += [
-        Origin(len(entry.trace.value), options, entry.theta_in, export.native, export.path.name, deembedded)
+        Origin(
+            len(entry.trace.value),
+            options,
+            entry.theta_in,
+            export.native,
+            export.path.name,
+            deembedded,
+            entry.trace.has_phase,
+        )
         for entry in placed
     ]
+    if not (export.native or is_floquet(export)) and all(entry.trace.has_phase for entry in placed):
+        for warning in raw_data_warning(placed, options):
+            source.is_raw = True
+            export.warn(warning)
     export.traces = []
     return describe(export, ports, placed, options, media)
 

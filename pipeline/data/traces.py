@@ -52,13 +52,14 @@ class Trace:
     std: Real | None = None
     impedance: Complex | None = None  # ohms, of the port `out`, where the file gives it
     gamma: Complex | None = None  # 1/m, the propagation constant at the port `out`, where the file gives it
+    has_phase: bool = True  # if not, `value` is a magnitude, which can be compared but not fitted
 
     def __getitem__(self, rows: NDArray[Any]) -> "Trace":
         if rows.dtype == bool and rows.all():
             return self
         variables = {n: replace(v, values=v.values[rows]) if v.values.ndim else v for n, v in self.variables.items()}
         columns: dict[str, Any] = {name: c[rows] for name in _COLUMNS if (c := getattr(self, name)) is not None}
-        return Trace(self.out, self.into, variables=variables, **columns)
+        return Trace(self.out, self.into, variables=variables, has_phase=self.has_phase, **columns)
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class Export:
     lit_angles: bool = False  # θ is measured in the lit medium; otherwise it is measured in the front medium
     gives_kt: bool = False  # the variable kt, the tangential wavenumber over k0, stands in place of θ
     negates_cross_terms: bool = False  # every TE↔TM term has the opposite sign to ours
+    is_insertion: bool = False  # T is relative to free space as thick as the structure
     phase_unit: str = ""  # "deg" or "rad", if the format fixes the unit of a phase
     port_count: int | None = None  # if the format states it
 
@@ -131,7 +133,7 @@ def gathered(traces: list[Trace]) -> list[Trace]:
     for trace in traces:
         kinds = sorted((name, variable.unit, variable.text) for name, variable in trace.variables.items())
         absent = [getattr(trace, name) is None for name in _COLUMNS]
-        groups.setdefault((trace.out, trace.into, *absent, *kinds), []).append(trace)
+        groups.setdefault((trace.out, trace.into, trace.has_phase, *absent, *kinds), []).append(trace)
     return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
 
 
@@ -145,7 +147,7 @@ def _joined(group: list[Trace]) -> Trace:
         variables[name] = variable
     present = [name for name in _COLUMNS if getattr(first, name) is not None]
     columns: dict[str, Any] = {name: np.concatenate([getattr(trace, name) for trace in group]) for name in present}
-    return Trace(first.out, first.into, variables=variables, **columns)
+    return Trace(first.out, first.into, variables=variables, has_phase=first.has_phase, **columns)
 
 
 def parse_variable(written: object) -> Variable:

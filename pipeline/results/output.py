@@ -12,7 +12,7 @@ from ..core.units import format_bytes
 from .store import Store
 
 
-def output_path(store: Store, output: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
+def output_path(store: Store | None, output: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
     """The output as a path. Raises InputError unless it is a local file outside the store with one of the endings."""
     path = Path(output).expanduser()
     if "://" in str(output):
@@ -21,7 +21,7 @@ def output_path(store: Store, output: str | os.PathLike[str], suffixes: Collecti
         raise InputError(f"{path}: is a folder; name a file, such as {path / f'result{next(iter(suffixes))}'}")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: its ending picks the format; end it with one of {', '.join(suffixes)}")
-    if store.path and path.resolve().is_relative_to(Path(store.path).resolve()):
+    if store and store.path and path.resolve().is_relative_to(Path(store.path).resolve()):
         raise InputError(f"{path}: lies inside the store; name a file beside it")
     return path
 

@@ -18,6 +18,8 @@ from .headers import Heading, coefficient_ports, parse_heading
 _PARTS = {"re": "re", "im": "im", "mag": "mag", "db": "db", "power": "power"}
 _PARTS |= {"phase": "phase", "phase_deg": "deg", "phase_rad": "rad", "value": "", "std": "std"}
 
+_NUMBERED = re.compile(r"s(\d)(\d)|s(\d+)[_,](\d+)")
+
 
 @dataclass
 class ColumnLayout:
@@ -42,7 +44,7 @@ def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
 
     for key, written in (options.columns or {}).items():
         place = options.place / "columns" / key
-        numbered = re.fullmatch(r"s(\d)(\d)|s(\d+)[_,](\d+)", key)
+        numbered = _NUMBERED.fullmatch(key)
         ports = [number for number in numbered.groups() if number] if numbered else None
         if pair := ports or coefficient_ports(key, options.direction):
             parts = written if isinstance(written, dict) else {"value": written}
@@ -86,6 +88,11 @@ def mapped_layout(grid: Grid, options: DataOptions) -> ColumnLayout:
             variable = column_variable(grid.reals(i), unit_given or split_unit(grid.header[i])[1])
             layout.variables[variable_name(key) or "cell"] = variable
     return layout
+
+
+def is_entry_key(key: str) -> bool:
+    """Whether a key of [data.columns] names an entry, and not a variable."""
+    return bool(_NUMBERED.fullmatch(key) or coefficient_ports(key, None))
 
 
 def entry_key(heading: Heading) -> str:

@@ -20,14 +20,14 @@ _PARTS = {
     "re": ("re", "real"),
     "im": ("im", "imag", "imaginary"),
     "mag": ("mag", "magnitude", "abs", "amp", "amplitude", "lin", "linear", "|"),
-    "db": ("db", "db20", "logmag"),
+    "db": ("db", "db20", "logmag", "log"),
     "db10": ("db10",),
     "phase": ("phase", "phs", "ph", "arg", "ang", "angle", "cang"),
     "deg": ("deg", "degree", "degrees", "°"),
     "rad": ("rad", "radian", "radians"),
 }
 _MEANINGS = {word: part for part, words in _PARTS.items() for word in words}
-_FILLERS = {"in", "part", "of", "val", "unwrapped", "continuous"}
+_FILLERS = {"in", "part", "of", "val", "unwrapped", "continuous", "u"}  # Keysight's U means no unit
 _ASSIGNMENT = re.compile(r"(?<![\w$])(\$?\w+)\s*=\s*'([^']*)'")
 
 

@@ -24,7 +24,14 @@ def pair_curves(exports: list[Export], options: DataOptions) -> None:
         _settle_phase_unit(export, options)
         left += _pair([(export, curve) for curve in export.curves])
         export.curves = []
-    if left := _pair(left):
+    left = _pair(left)
+    if not options.needs_phase and all(curve.part in _MAGNITUDES and not e.uninterpreted for e, curve in left):
+        for export, curve in left:
+            size = _value(export, curve, replace(curve, part="rad", values=np.zeros_like(curve.values)))
+            export.traces.append(
+                Trace(curve.out, curve.into, curve.frequency, size, curve.variables, curve.std, has_phase=False)
+            )
+    elif left:
         _refuse(*left[0], left, options)
 
 

@@ -26,11 +26,12 @@ class Origin:
     native: bool  # it is in our own format, whose signs, time convention and planes are defined
     name: str  # of the file, for messages
     deembedded: bool = False  # the file says that the tool has moved its reference planes
+    has_phase: bool = True
 
     @property
     def planes_assumed(self) -> bool:
         """Whether nothing says where the reference planes are, so that they are taken to be on the structure."""
-        return not (self.native or self.options.keys & {"front_plane", "back_plane"})
+        return not (self.native or self.options.keys & {"front_plane", "back_plane", "metal"})
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,16 @@ def note_cross_terms(export: Export, options: DataOptions) -> None:
     if export.negates_cross_terms and _flips_cross_terms_only(options):
         export.negates_cross_terms = False
         export.assume("flip_sign stands for the format's own TE↔TM sign (it is applied once, and can be removed)")
+
+
+def _planes(is_reflection: bool, export: Export, options: DataOptions, media: Surroundings) -> tuple[float, float]:
+    """From the structure out to the planes to which an entry refers. The job's own planes add to a calibration's."""
+    layers = sum(spacer.thickness.value.real for spacer in (*media.before, *media.after))
+    front, back = options.planes
+    if is_reflection and options.bench.standards:
+        return front + options.bench.planes(layers)[0], back + options.bench.planes(layers)[1]
+    is_insertion = export.is_insertion or options.bench.standards
+    return front, back - layers if is_insertion and not is_reflection else back
 
 
 def place_trace(
@@ -146,8 +157,8 @@ def place_trace(
         modes += [CROSS_TERMS] if is_cross_term else []
         value = value * (-1) ** sum(mode in options.flips for mode in modes)
     moved = value
-    if any(options.planes):
-        path = sum(normal_wavenumber(sides[p.side], kt) * options.planes[SIDES.index(p.side)] for p in (out, into))
+    if any(planes := _planes(out.side == into.side, export, options, media)):
+        path = sum(normal_wavenumber(sides[p.side], kt) * planes[SIDES.index(p.side)] for p in (out, into))
         with np.errstate(over="ignore", invalid="ignore"):
             shift = np.exp(1j * wavenumber(trace.frequency) * path)
             moved = value * shift

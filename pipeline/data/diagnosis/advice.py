@@ -59,7 +59,9 @@ def advise(
     is_dipolar, richer = model == "dipolar", richer_model(model, given, has_one_theta)
     if not data.origins:
         return Advice(richer_model=richer)
-    if data.media_doubted:  # the reader's own warning names the cause, from better evidence than a fit
+    if not all(origin.has_phase for origin in data.origins):
+        return Advice()
+    if data.media_doubted or data.is_raw:  # the reader's own warning names the cause, from better evidence than a fit
         return Advice(names_a_fault=True, explains_misfit=True)
     tables = _tables(data)
     number = {id(origin.options): i for i, origin in enumerate(tables)}
@@ -139,6 +141,8 @@ def describe_surroundings(data: Data, media: Surroundings, given: set[str]) -> d
 
 
 def _planes(origin: Origin, sides: tuple[str, ...], structure: str) -> str:
+    if origin.options.bench.standards and not any(origin.options.planes):
+        return f"from {listed(list(origin.options.bench.standards))}"
     parts = []
     for side, distance in zip(sides, origin.options.planes, strict=False):
         place = f"{format_value(distance, 'm')} from {structure}" if distance else f"on {structure}"

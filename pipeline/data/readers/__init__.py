@@ -4,6 +4,10 @@
 FORMATS = (
     "network",
     "dataset",
+    "arrays",
+    "citi",
+    "pna",
+    "rttbl",
     "tep",
     "touchstone",
     "cst",

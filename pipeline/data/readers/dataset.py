@@ -25,7 +25,8 @@ def _recognizes(given: DataInput) -> bool:
     return xarray is not None and isinstance(given.value, xarray.Dataset | xarray.DataArray)
 
 
-def _read(given: DataInput, options: DataOptions) -> Export:
+def read_dataset(given: DataInput, options: DataOptions) -> Export:
+    """Reads the Dataset that is `given.value`."""
     import pandas as pd
 
     path, dataset = given.path, given.value
@@ -103,4 +104,4 @@ def _columns(array: Any, given: DataInput) -> dict[str, Any]:
     return columns
 
 
-READER = Reader(_recognizes, _read, extra_keys=("direction",))
+READER = Reader(_recognizes, read_dataset, extra_keys=("direction",))

@@ -1,10 +1,11 @@
 """Our own sample table, which has one complex coefficient in each row."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ....solver.arrays import Indices
+from ....solver.arrays import Complex, Flags, Indices
 from ....solver.samples import COEFFICIENTS
 from ....solver.waves.incidence import DIRECTIONS
 from ....solver.waves.polarization import POLARIZATIONS
@@ -59,7 +60,7 @@ def read_table(grid: Grid, options: DataOptions) -> Export:
             grid.fail(f"the column {needed} is missing; a sample table's header is {','.join(COLUMNS)}")
 
     frequency = column_frequencies(grid, columns.pop(band), units[band] or options.frequency_unit, band)
-    value = grid.reals(columns.pop("re")) + 1j * grid.reals(columns.pop("im"))
+    value, has_phase = _values(grid, columns, options)
     std = grid.reals(columns.pop("std"), gaps=True) if "std" in columns else None
     if std is not None and (std <= 0).any():
         grid.fail("std must be positive; leave it empty where it isn't known", int((std <= 0).argmax()))
@@ -83,13 +84,31 @@ def read_table(grid: Grid, options: DataOptions) -> Export:
     spare = [i for name, i in columns.items() if name not in angles]
     variables, kept = swept_variables(grid, spare, angles, [frequency, entry], export, options)
     whole = Trace("", "", frequency, value, variables, std)
+    entry = 2 * entry + has_phase
     for code in np.unique(entry[kept]):
-        backward, reflected, out, into = np.unravel_index(code, (2, 2, 4, 4))
+        backward, reflected, out, into, is_complex = np.unravel_index(code, (2, 2, 4, 4, 2))
         lit, far = ("back", "front") if backward else ("front", "back")
         rows = whole[kept & (entry == code)]
         ports = f"{lit if reflected else far} {POLARIZATIONS[out]}", f"{lit} {POLARIZATIONS[into]}"
-        export.traces.append(Trace(*ports, rows.frequency, rows.value, rows.variables, rows.std))
+        export.traces.append(replace(rows, out=ports[0], into=ports[1], has_phase=bool(is_complex)))
     return export
+
+
+def _values(grid: Grid, columns: dict[str, int], options: DataOptions) -> tuple[Complex, Flags]:
+    """The values, and which of them have a phase. A row with none has empty re and im, and its magnitude in abs."""
+    parts = columns.pop("re"), columns.pop("im")
+    is_size = np.isnan(grid.columns[parts[0]]) & np.isnan(grid.columns[parts[1]])
+    if "abs" not in columns or not is_size.any():
+        return grid.reals(parts[0]) + 1j * grid.reals(parts[1]), np.ones(len(is_size), bool)
+    if options.needs_phase:
+        grid.fail(
+            "the row is a magnitude with no phase, which can't be fitted; remove such rows", int(is_size.argmax())
+        )
+    real, imaginary, size = (grid.reals(i, gaps=True) for i in (*parts, columns.pop("abs")))
+    values = np.where(is_size, size, real + 1j * imaginary)
+    if np.isnan(values).any():
+        grid.fail("the row needs re and im, or else abs; complete or remove it", int(np.isnan(values).argmax()))
+    return values, ~is_size
 
 
 def _codes(grid: Grid, column: int, name: str) -> Indices:

@@ -20,7 +20,13 @@ from .reader import DataInput, Reader
 
 
 def _read(given: DataInput, options: DataOptions) -> Export:
-    grid = given.grid
+    export = Export(given.path, _format(given.grid))
+    read_entries(given.grid, export, options)
+    return export
+
+
+def read_entries(grid: Grid, export: Export, options: DataOptions) -> None:
+    """Adds the entries in a table's columns to the export."""
     layout = mapped_layout(grid, options) if options.columns is not None else ColumnLayout()
     if not layout.entries:
         layout.entries = [(i, h) for i, name in enumerate(grid.header) if (h := parse_heading(name, options.direction))]
@@ -31,7 +37,6 @@ def _read(given: DataInput, options: DataOptions) -> Export:
         layout.entries = [(i, heading) for i, heading in named if heading and heading.part and grid.header[i]]
     if not any(heading.part is not None for _, heading in layout.entries):
         grid.fail(f"its headers don't say which columns hold T and R; {_map_example(grid)}")
-    export = Export(grid.path, _format(grid))
     export.lit_angles = all(heading.into.startswith(("front ", "back ")) for _, heading in layout.entries)
     if options.direction and not export.lit_angles:
         (options.place / "direction").fail("is for columns named like T_TE_TE; for S-parameters, use ports")
@@ -54,7 +59,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     unread = [i for i, heading in layout.entries if heading.part is None]
     unread += [i for i in spare if i not in grid.words and variable_name(split_unit(grid.header[i])[0]) not in known]
     unread = [i for i in unread if grid.header[i] and not grid.header[i].lower().startswith("unnamed")]
-    export.uninterpreted = [f"column {i + 1} ({grid.header[i][:100]})" for i in unread]
+    export.uninterpreted += [f"column {i + 1} ({grid.header[i][:100]})" for i in unread]
 
     for line in grid.dialect.preamble:
         variables = parameter_list(line) | variables
@@ -69,6 +74,8 @@ def _read(given: DataInput, options: DataOptions) -> Export:
                 "if the phase or imaginary part is there, say where with [data.columns]"
             )
         values: Any = grid.reals(i, True, heading.part.startswith("db")) if heading.part else grid.numbers(i, gaps=True)
+        if heading.part == "power" and "%" in grid.header[i]:
+            values = values / 100
         own = dict(heading.variables)
         points = _frequency_in_header(grid, own) if frequency is None else frequency
         # HFSS leaves cells empty where a variation has other frequencies than the rest.
@@ -96,7 +103,6 @@ def _read(given: DataInput, options: DataOptions) -> Export:
                 "rows repeat a frequency with no column to tell them apart, and count as repeated measurements. "
                 "If an angle or the geometry was swept, export it as a column."
             )
-    return export
 
 
 def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: DataOptions) -> Real | None:

@@ -50,7 +50,11 @@ def grid_point(coordinates: Mapping[str, NDArray[Any]]) -> Point:
 
 
 class Law(BaseModel):
-    """A "constant", an "axis", a "table" over frequency, or one of `_FORMULAS` applied to `parts`."""
+    """A "constant", an "axis", a "table" over frequency, or one of `_FORMULAS` applied to `parts`.
+
+    A "catalogue" is the formula numbered `value` of refractiveindex.info. Its coefficients are `values`, and it holds
+    between the two `frequencies`.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -68,6 +72,9 @@ class Law(BaseModel):
             return np.asarray(point[self.axis], complex)
         if self.kind == "table":
             return np.asarray(np.interp(point["frequency"], self.frequencies, self.values), complex)
+        if self.kind == "catalogue":
+            index = laws.catalogue_index(point["frequency"], int(self.value.real), np.array(self.values).real)
+            return np.asarray(index, complex)
         parts = [part.at(point) for part in self.parts]
         return np.asarray(_FORMULAS[self.kind](point["frequency"], *parts), complex)
 

@@ -60,8 +60,8 @@ def parse_material(name: str, section: MediumSection, place: Place, values: Valu
 
     if section.table is not None:
         values.files.append((place / "table").resolve(section.table))
-        f_n, n_values, f_k, k_values = index_table(section.table, place / "table")
-        parts = values.table(f_n, n_values, place / "table"), values.table(f_k, k_values, place / "table")
+        parts = index_table(section.table, place / "table")
+        values.bands += [(law.frequencies[0], law.frequencies[-1], place / "table") for law in parts if law.frequencies]
         return Material(eps=Law(kind="index", parts=parts))
     if section.sellmeier is not None:
         return Material(eps=parse_sellmeier(f"{name}_sellmeier", section.sellmeier, place / "sellmeier", values))
@@ -107,6 +107,8 @@ def describe_material(material: Material) -> str:
         if law.kind == "axis":
             return f"{symbol} swept"
         if law.kind == "index":
+            if law.parts[0].kind == "catalogue":
+                return "n from a formula" + ", k from a table" * (law.parts[1].kind == "table")
             if law.parts[0].kind == "table":
                 return "n and k from a table"
             return ", ".join(told(name, part) for name, part in zip("nk", law.parts, strict=True) if part != Law())

@@ -1,6 +1,7 @@
 """Reads the tables over frequency that a job names: the values of a component, or a material's n and k."""
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Real
+from ....solver.waves.media import C0
 from ...core.units import parse_complex, parse_real, unit_size
 from ...tabular.column_names import column_frequencies, is_band, known_unit, split_unit, variable_name
-from ...tabular.dialect import Excerpt, fail, typed
+from ...tabular.dialect import Excerpt, fail, is_number, typed
 from ...tabular.files import read_whole
-from ...tabular.grid import Grid, read_grid
+from ...tabular.grid import Grid, parse_number, read_grid
 from ..document import Place
+from .laws import Law
 
 TABLE_SIZE_LIMIT = 20_000_000
 
@@ -41,10 +44,10 @@ def component_table(written: Any, place: Place, kind: str) -> tuple[list[float],
     return frequencies, values
 
 
-def index_table(written: str, place: Place) -> tuple[Real, Real, Real, Real]:
-    """Returns (frequencies, n, frequencies, k), with rising frequencies in Hz. k is 0 if the file lists none."""
+def index_table(written: str, place: Place) -> tuple[Law, Law]:
+    """The laws of n and of k in a file. k is 0 if the file lists none."""
     whole = _read(written, place)
-    found: dict[str, tuple[Real, Real]] = {}
+    found = {"n": formula} if (formula := _formula(whole)) else {}
     for grid, band, unit, columns in _index_blocks(whole):
         frequency = column_frequencies(grid, band, unit, "wavelength")
         for name, column in columns.items():
@@ -54,10 +57,42 @@ def index_table(written: str, place: Place) -> tuple[Real, Real, Real, Real]:
             if (values < 0).any():
                 reason = "loss is a positive k, whatever the time convention" if name == "k" else "μ is taken as 1"
                 grid.fail(f"{name} is negative, but {reason}; correct the row", int((values < 0).argmax()))
-            found[name] = _in_order(grid, frequency, values)
+            rising, listed = _in_order(grid, frequency, values)
+            found[name] = Law(kind="table", frequencies=tuple(rising.tolist()), values=tuple(map(complex, listed)))
     if "n" not in found:
         fail(whole.path, 0, "it lists no n; download or write a table of n, with k if there is loss")
-    return *found["n"], *found.get("k", (found["n"][0], np.zeros_like(found["n"][0])))
+    n = found["n"]
+    return n, found.get("k", Law() if formula else n.model_copy(update={"values": (0j,) * len(n.values)}))
+
+
+def _yaml_entries(whole: Excerpt) -> Iterator[tuple[str, int, int, int]]:
+    """The type, the line, and the start and stop in the text, of each entry under DATA."""
+    if data := _YAML_DATA.search(whole.text):
+        entries = list(_YAML_TYPE.finditer(whole.text, *data.span(1)))[:10]
+        for entry, stop in zip(entries, [*(each.start() for each in entries[1:]), data.end()], strict=False):
+            kind = " ".join(typed(entry[1]).strip(" \t'\"").lower().split())
+            yield kind, whole.text.count("\n", 0, entry.start()) + 1, entry.end(), stop
+
+
+def _formula(whole: Excerpt) -> Law | None:
+    """The formula for n in a YAML file of refractiveindex.info, if it has one."""
+    for kind, line, start, stop in _yaml_entries(whole):
+        if not (number := re.fullmatch("formula ([1-9])", kind)):
+            continue
+        lists = []
+        for key in ("(?:wavelength_)?range", "coefficients"):
+            written = re.compile(rf"^[ \t]*{key}:([^:]*)$", re.I | re.M).search(whole.text, start, stop)
+            cells = re.sub(r"#.*|['\"]", "", typed(written[1])).split() if written else []
+            lists.append([parse_number(cell).real if is_number(cell) else np.nan for cell in cells])
+        ends, terms = lists
+        if len(ends) != 2 or not 0 < ends[0] < ends[1] < np.inf or not terms or not np.isfinite(terms).all():
+            fail(whole.path, line, "the formula needs numbers as coefficients, and two as wavelength_range; correct it")
+        band = 1e6 * C0 / ends[1], 1e6 * C0 / ends[0]
+        law = Law(kind="catalogue", value=int(number[1]), values=tuple(map(complex, terms)), frequencies=band)
+        if not (law.at({"frequency": np.linspace(*band, 101)[1:-1]}).real > 0).all():
+            fail(whole.path, line, "the formula gives no real, positive n in a part of its range; correct or narrow it")
+        return law
+    return None
 
 
 def _read(written: str, place: Place) -> Excerpt:
@@ -99,12 +134,11 @@ def _index_blocks(whole: Excerpt) -> list[tuple[Grid, int, str, dict[str, int]]]
         return read_grid(Excerpt(whole.path, whole.text, start, stop, whole.text.count("\n", 0, start) + 1))
 
     blocks = []
-    if data := _YAML_DATA.search(whole.text):
-        entries = list(_YAML_TYPE.finditer(whole.text, *data.span(1)))[:10]
-        for entry, following in pairwise([*entries, None]):
-            assert entry
-            kind, line = typed(entry[1]).strip(" \t'\"").lower(), whole.text.count("\n", 0, entry.start()) + 1
-            rows = _YAML_ROWS.search(whole.text, entry.end(), following.start() if following else data.end())
+    if _YAML_DATA.search(whole.text):
+        for kind, line, start, stop in _yaml_entries(whole):
+            if re.fullmatch("formula [1-9]", kind):
+                continue
+            rows = _YAML_ROWS.search(whole.text, start, stop)
             if kind not in ("tabulated nk", "tabulated n", "tabulated k") or not rows:
                 fail(whole.path, line, f"'{kind[:40]}' is not a table of n and k; download the material as CSV instead")
             grid, names = part(*rows.span(1)), kind.split()[1]

@@ -11,6 +11,8 @@ from .csv_table import write_table
 from .formats import ExportFormat, ExportRequest
 from .matlab import write_matlab
 from .netcdf import write_netcdf
+from .rttbl import write_rttbl
+from .tep import write_tep
 from .touchstone import write_touchstone
 
 FORMATS = (
@@ -18,6 +20,8 @@ FORMATS = (
     ExportFormat("NetCDF", (".nc",), write_netcdf),
     ExportFormat("MATLAB", (".mat",), write_matlab),
     ExportFormat("Touchstone", (".s4p", ".s2p"), write_touchstone),
+    ExportFormat("HFSS Fresnel table", (".rttbl",), write_rttbl),
+    ExportFormat("TICRA TEP", (".tep",), write_tep),
 )
 
 
@@ -28,7 +32,8 @@ def export(
 
     Args:
         store: A store's path or URL, a Dataset from `sweep` or `open_store`, a fit, or the result of `run`.
-        output: The file. Its ending picks the format: .csv, .nc (NetCDF), .mat (MATLAB), or .s4p or .s2p (Touchstone).
+        output: The file. Its ending picks the format: .csv, .nc (NetCDF), .mat (MATLAB), .s4p or .s2p (Touchstone),
+            .rttbl (a Fresnel table for HFSS SBR+) or .tep (for TICRA's tools).
         quantities: Names, as for `query`. By default, the file gets what the store holds.
         at: Fixes or narrows axes, as for `query`.
 

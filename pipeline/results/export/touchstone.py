@@ -6,12 +6,11 @@ is in the back medium, and a store may hold one direction only, so the other hal
 
 import math
 import re
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -23,81 +22,39 @@ from ...core.errors import InputError
 from ...core.registry import reserved_names
 from ...core.units import counted, format_value
 from ..column_names import distinct_names, renamings
-from ..dataset import DatasetReader
 from ..output import replacing
 from ..selection import Selection, select
 from ..store import Store, tell
 from .formats import ExportRequest
-
-if TYPE_CHECKING:
-    from ...kinds.sweep.structure import Structure
+from .solving import StoredSweep
 
 _MOST_FILES = 2000
-_AGREEMENT = 1e-5  # between stored and recomputed values; a store may be in single precision
 _PORTS = ("Zmin", 1), ("Zmin", 2), ("Zmax", 1), ("Zmax", 2)  # mode 1 is TE
 
 
-class _StoredSweep:
-    """Solves the structure of the job that a store keeps, at points that the store does not hold."""
+class _OtherSide:
+    """Solves the half of a matrix that the results don't hold."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
-        self.warnings: dict[str, list[str]] = {}  # for each direction that was solved
-
-    @cached_property
-    def _model(self) -> "Structure":
-        from ...jobs.stored_job import stored_job
-        from ...kinds.sweep.job import SweepJob
-
-        store = self._store
-        if "best_job" in store.attributes:
-            raise InputError(
-                f"{store.location}: a Touchstone file needs light from both sides, which this design doesn't hold; "
-                "run its best design as a sweep (best.toml in its store), and export that"
-            )
-        if isinstance(store.reader, DatasetReader) and store.reader.structure:
-            return cast("Structure", store.reader.structure)
-        if {"job", "job_path", "fingerprint"} <= store.attributes.keys():
-            with suppress(InputError):
-                if isinstance(job := stored_job(store.path, store.attributes), SweepJob):
-                    return job.model
-        raise self.error("a file or a fit that its job reads has moved or changed")
-
-    def error(self, reason: str) -> InputError:
-        return InputError(
-            f"{self._store.location}: a Touchstone file needs light from both sides at one tangential wavevector. The "
-            f"results don't hold that, and it can't be computed, since {reason}. Sweep kt with "
-            'direction = ["forward", "backward"], and export that'
+        self.sweep = StoredSweep(
+            store,
+            "a Touchstone file needs light from both sides at one tangential wavevector",
+            'Sweep kt with direction = ["forward", "backward"], and export that',
         )
+        self.warnings: dict[str, list[str]] = {}  # for each direction that was solved
 
     def solve(self, point: Selection, direction: str, kt: Real) -> tuple[Complex, Complex]:
         """T and R over the band. `kt` is one value, or one for each frequency."""
-        band = point.values("frequency")
-        T, R = np.empty((2, len(band), 2, 2), complex)
-        if missing := [axis.name for axis in self._model.axes[:-1] if axis.name not in point.store.axes]:
-            raise self.error(f"the coordinate {missing[0]} was dropped")
-        steps = [slice(i, i + 1) for i in range(len(band))] if np.ptp(kt) else [slice(None)]
-        others = {axis.name: point.values(axis.name) for axis in self._model.axes[:-1]}
-        for step in steps:
-            along = others | {"direction": np.array([direction]), "frequency": band[step], "kt": kt[step][:1]}
-            axes = tuple(Axis(name, "", tuple(values.tolist()), len(values)) for name, values in along.items())
-            shape = (*(axis.length for axis in axes), 2, 2)
-            out = T[step].reshape(shape), R[step].reshape(shape)
-            replace(self._model, axes=axes).solve(tuple(slice(0, axis.length) for axis in axes), out)
         if direction not in self.warnings:
-            self.warnings[direction] = self._new_limits(direction)
+            own, *between, _ = self.sweep.model.axes
+            normal = Axis("kt", "", (0.0,), 1)
+            old, new = (self.sweep.limits((each, *between, normal)) for each in (own, labels("direction", [direction])))
+            self.warnings[direction] = [warning for warning in new if warning not in old]
+        band, phi = point.values("frequency"), point.values("phi")
+        steps = [slice(i, i + 1) for i in range(len(band))] if np.ptp(kt) else [slice(None)]
+        axes = (self.sweep.axes(point, direction, band[step], phi, "kt", kt[step][:1]) for step in steps)
+        T, R = np.concatenate([self.sweep.solve(each) for each in axes], axis=1).reshape(2, -1, 2, 2)
         return T, R
-
-    def _new_limits(self, direction: str) -> list[str]:
-        """The warnings about a fit that the sweep would have given with this direction too."""
-        from ...kinds.sweep.fit_limits import limit_warnings
-
-        own, *between, _ = self._model.axes
-        old, new = (
-            limit_warnings(replace(self._model, axes=(directions, *between, Axis("kt", "", (0.0,), 1))))
-            for directions in (own, labels("direction", [direction]))
-        )
-        return [warning for warning in new if warning not in old]
 
 
 def write_touchstone(request: ExportRequest) -> list[Path]:
@@ -118,7 +75,7 @@ def write_touchstone(request: ExportRequest) -> list[Path]:
     units = {name: store.unit(axis) for axis in swept for name in selection.real_parts(axis)}
     names = distinct_names(units, reserved_names(), ascii_only=True, ignore_case=True)
     renamed = [f"In this file, {changes}."] if (changes := renamings(names)) else []
-    solver, left_out = _StoredSweep(store), 0
+    solver, left_out = _OtherSide(store), 0
     paths: dict[Path, None] = {}
     noted: list[str] = []
     with ExitStack() as stack:  # the files take their names together, at the end
@@ -189,7 +146,7 @@ def _port_notes(point: Selection, light: Incidence) -> list[str]:
     return notes
 
 
-def _accuracy_notes(point: Selection, solver: _StoredSweep) -> list[str]:
+def _accuracy_notes(point: Selection, solver: _OtherSide) -> list[str]:
     """What is known of the error of a sweep of a fit."""
     notes = [
         f"The entries for {direction} light go beyond what the fit's data determine."
@@ -220,7 +177,7 @@ def _front_angle(point: Selection, light: Incidence) -> float:
     return round(math.degrees(math.asin(sine[0])), 12)
 
 
-def _matrices(point: Selection, light: Incidence, solver: _StoredSweep) -> Complex:
+def _matrices(point: Selection, light: Incidence, solver: _OtherSide) -> Complex:
     """The S matrices (frequency, port, port), with the ports in the order of `_PORTS`."""
     store, kt = point.store, _over_band(point, light.kt)
 
@@ -231,8 +188,7 @@ def _matrices(point: Selection, light: Incidence, solver: _StoredSweep) -> Compl
             there = replace(point, picks={**point.picks, "direction": range(index, index + 1)})
             T, R = there.read(store.stored("T"), store.stored("R"))
         else:
-            if not store.is_stored:
-                _require_unchanged(point, light, solver)
+            solver.sweep.require_unchanged(point)
             T, R = solver.solve(point, direction, kt)
         return T.reshape(-1, 2, 2)[:, ::-1, ::-1], R.reshape(-1, 2, 2)[:, ::-1, ::-1]
 
@@ -240,14 +196,6 @@ def _matrices(point: Selection, light: Incidence, solver: _StoredSweep) -> Compl
         return half("forward")[1]
     (T, R), (T_back, R_back) = map(half, DIRECTIONS)
     return np.block([[R, T_back], [T, R_back]])
-
-
-def _require_unchanged(point: Selection, light: Incidence, solver: _StoredSweep) -> None:
-    """A user may have edited a Dataset. Its job would then give the other half of another matrix."""
-    held = point.read(point.store.stored("T"), point.store.stored("R"))
-    for old, new in zip(held, solver.solve(point, light.direction, _over_band(point, light.kt)), strict=True):
-        if (np.abs(old.reshape(new.shape) - new) > _AGREEMENT * (1 + np.abs(new))).any():
-            raise solver.error("T or R no longer has the values that its job gives")
 
 
 def _text(settings: dict[str, str], notes: list[str], band: Real, matrices: Complex) -> str:
