@@ -43,9 +43,9 @@ def calibrated(found: list[Measurement], export: Export, options: DataOptions) -
         traces.append(replace(signal, value=values, std=None if signal.std is None else signal.std / np.abs(reference)))
     if (worst := max(changes))[0] > _NOTICEABLE:
         export.warn(
-            f"the response has not died away at the gate's edge: a gate a quarter narrower changes it by {worst[0]:.2g} "
-            f"at {format_value(worst[1], 'Hz', 4)}. If a resonance rings there, widen the gate; if an echo is that near, "
-            "narrow it. `metasweep check JOB --plot gate.png` shows which."
+            "the response has not died away at the gate's edge: a gate a quarter narrower changes it by "
+            f"{worst[0]:.2g} at {format_value(worst[1], 'Hz', 4)}. If a resonance rings there, widen the gate; if an "
+            "echo is that near, narrow it. `metasweep check JOB --plot gate.png` shows which."
         )
     return traces
 
@@ -79,8 +79,8 @@ def _judge_edges(frequency: Real, width: float, export: Export, options: DataOpt
     if (kept & ~inner).any():
         ends = ", ".join(f'"{format_value(end, "Hz", 6)}"' for end in (max(low, first), min(high, last)))
         export.warn(
-            f"within {format_value(1 / width, 'Hz', 3)} of each end of the band, the gate rests on an extrapolation, so "
-            f"those samples are less certain. To leave them out, set band = [{ends}] in [[data]]."
+            f"within {format_value(1 / width, 'Hz', 3)} of each end of the band, the gate rests on an extrapolation, "
+            f"so those samples are less certain. To leave them out, set band = [{ends}] in [[data]]."
         )
     return kept & inner
 
@@ -104,9 +104,9 @@ def raw_data_warning(placed: list[Placed], options: DataOptions) -> Iterator[str
         most = max(most, sum(np.abs(entry.trace.value) ** 2 for entry in entries).max())  # type: ignore[union-attr]
     if 0 < most < _LITTLE_POWER:
         yield (
-            f"at most {100 * most:.2g} % of the power comes out, at every frequency. Unless the sample absorbs the rest, "
-            'the data are not normalized: add air = "FILE" for the empty holder and metal = "FILE" for a metal plate to '
-            '[[data]], and a gate such as gate = "2 ns" if there are echoes.'
+            f"at most {100 * most:.2g} % of the power comes out, at every frequency. Unless the sample absorbs the "
+            'rest, the data are not normalized: add to [[data]] air = "FILE" for the empty holder and metal = "FILE" '
+            'for a metal plate, and a gate such as gate = "2 ns" if there are echoes.'
         )
 
 

@@ -35,7 +35,7 @@ class Measurement:
 
 
 def as_reflection(export: Export) -> None:
-    """For a bistatic bench, whose second horn receives the reflection: S21 becomes the only entry, and is called S11."""
+    """On a bistatic bench the second horn receives the reflection. So S21 becomes S11, and the only entry."""
     if not any((trace.out, trace.into) == ("2", "1") for trace in export.traces):
         fail(export.path, 0, "it has no S21, which bistatic takes as the reflection; export S21, or remove that key")
     export.traces = [replace(trace, out="1") for trace in export.traces if (trace.out, trace.into) == ("2", "1")]

@@ -61,8 +61,8 @@ class References:
             place.fail(f"has no file for {name}, which has {wanted}; add that measurement, or leave {name} out of path")
         if len(matching) > 1:
             place.fail(
-                f"{matching[0][0]} and {matching[1][0]} both fit {name}; name one file, or put the same name in braces, "
-                "such as {theta}, in this key and in path"
+                f"{matching[0][0]} and {matching[1][0]} both fit {name}; name one file, or put the same name in "
+                "braces, such as {theta}, in this key and in path"
             )
         file, sweep = matching[0]
         rows = np.searchsorted(sweep.frequency, sample.frequency * (1 - 1e-7)).clip(max=len(sweep.frequency) - 1)

@@ -1,7 +1,7 @@
 """The isotropic Fresnel tables of HFSS SBR+.
 
-A row holds R of TE and of TM, and then T of each, if there is any. Frequency is the inner loop, and θ the outer. R of TM
-has the opposite sign to ours. R and T both refer to the front face.
+A row holds R of TE and of TM, and then T of each, if there is any. Frequency is the inner loop, and θ the outer. R of
+TM has the opposite sign to ours. R and T both refer to the front face.
 """
 
 import re

@@ -7,7 +7,7 @@ import numpy as np
 from ....solver.arrays import Complex, Real
 from ....solver.waves.media import constants
 from ...core.errors import InputError
-from ...core.units import format_value
+from ...core.units import counted, format_value
 from ...jobs.structure.laws import Spacer, grid_point
 from ..selection import select
 from ..store import tell
@@ -88,6 +88,4 @@ class Surface:
         for warning in dict.fromkeys(warning for axes in grids for warning in self._sweep.limits(axes)):
             tell(f"{self.path.name} has θ up to {theta[-1]:g}°. {warning}")
         if count := len(self.store.attributes.get("warnings", [])):
-            tell(
-                f"{self.store.name} has warnings of its own ({count}), which hold for the table too; `metasweep info` lists them"
-            )
+            tell(f"{self.store.name} has {counted(count, 'warning')} of its own; `metasweep info` lists them")
