@@ -319,5 +319,5 @@ def test_a_formula_with_a_table_of_k_and_outside_its_range(write):
     close(index_in(write, 2, BK7, 587.56, k), 1.5168 - 1e-3j, 1e-5)
     with pytest.raises(InputError, match="never extrapolated"):
         index_in(write, 2, BK7, 3000)
-    with pytest.raises(InputError, match="line 2.*no real"):
+    with pytest.raises(InputError, match=r"line 2.*no real"):
         index_in(write, 3, "-1", 1000)

@@ -52,9 +52,8 @@ def same_samples(found, expected):
 def test_a_fresnel_table_reads_back(tmp_path, job, band):
     result = swept([{"resistance": 300}, *SLAB], frequency=band, theta=[0, 30, 60])
     export(result, tmp_path / "a.rttbl")
-    path = job(
-        '[extract]\n[[layers]]\nunknown = true\n[[layers]]\nthickness = "6 mm"\neps = "3-0.1j"\n[[data]]\npath = "a.rttbl"'
-    )
+    layers = '[[layers]]\nunknown = true\n[[layers]]\nthickness = "6 mm"\neps = "3-0.1j"\n'
+    path = job(f'[extract]\n{layers}[[data]]\npath = "a.rttbl"')
     same_samples(read_samples(path), read_samples(result).query("pol_out == pol_in"))
 
 
