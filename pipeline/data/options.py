@@ -11,7 +11,7 @@ from ..core.slips import missing_unit
 from ..core.units import parse_real, plain, unit_size
 from ..jobs.document import Place, choice, validated
 from ..tabular.column_names import known_unit, variable_name
-from .calibration.keys import LENGTHS, Bench, BenchSection, parse_bench
+from .bench_keys import LENGTHS, Bench, BenchSection, parse_bench
 from .traces import Variable, parse_variable
 
 SIDES = ("front", "back")

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...solver.arrays import Real
 from ..core.units import format_value
 from ..data.calibration.correction import centre_of
 from ..data.calibration.gate import LEAST_POINTS, gate_shape, step_of, time_response
 from ..data.calibration.measurements import Measurement
 from ..data.sources import raw_measurements
 from ..jobs.file import JobFile
+from ..kinds.quantity import decibels
 from ..results.output import output_path, replacing
 from .figure import DisplayedFigure, plain_text
 
@@ -57,16 +59,17 @@ def _draw(axes: "Axes", measurement: Measurement, width: float | None) -> None:
     reach = max(4 * (width or 0), 40 / np.ptp(frequency))
     size, unit = (1e-9, "ns") if reach > 1e-9 else (1e-12, "ps") if reach > 1e-12 else (1e-15, "fs")
 
-    def decibels(values: np.ndarray) -> np.ndarray:
-        return 20 * np.log10(np.maximum(values, 10 ** (_FLOOR / 20 - 1)))
-
     for name, response in responses.items():
         near = np.abs(response.time - centre) <= reach
         time, color = response.time[near] - centre, "C0" if name == "sample" else "0.6"
-        axes.plot(time / size, decibels(response.size[near] / top), color=color, label=name)
+        axes.plot(time / size, _level(response.size[near] / top), color=color, label=name)
     if width:
         label = f"gate of {format_value(width, 's')}"
-        axes.fill_between(time / size, _FLOOR, decibels(gate_shape(time, width)), color="C2", alpha=0.2, label=label)
+        axes.fill_between(time / size, _FLOOR, _level(gate_shape(time, width)), color="C2", alpha=0.2, label=label)
     axes.set(xlabel=f"time after the main response ({unit})", ylabel="level (dB)", ylim=(_FLOOR, 5))
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="upper left")
+
+
+def _level(sizes: Real) -> Real:
+    return decibels(np.maximum(sizes, 10 ** (_FLOOR / 20 - 1)))

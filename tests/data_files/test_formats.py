@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import skrf
 import xarray as xr
 from scipy.io import savemat
+from skrf.io.citi import Citi
 from support import close, refused
 
 from metasweep.pipeline import InputError, export, fit, read_samples, sweep
@@ -110,7 +110,7 @@ def test_citi_with_a_swept_angle_is_in_the_order_that_scikit_rf_reads(write):
     table = read_samples(write("a.cti", text), polarization="TE")
     close(values(table[table.theta_deg == 30], "T"), t_of(theta=30), 1e-9)
     one_port = text.replace("DATA S[2,1] RI\n", "").rsplit("BEGIN\n", 1)[0]
-    close(skrf.Citi(write("b.cti", one_port)).networks[1].s[:, 0, 0], values(table[table.theta_deg == 30], "R"), 1e-9)
+    close(Citi(write("b.cti", one_port)).networks[1].s[:, 0, 0], values(table[table.theta_deg == 30], "R"), 1e-9)
 
 
 def fresnel(head, theta, filler=""):
@@ -284,9 +284,8 @@ def test_a_zip_archive_is_not_called_a_damaged_workbook(cli):
 
 
 def index_in(write, formula, coefficients, nm, more=""):
-    text = (
-        f"DATA:\n  - type: formula {formula}\n    wavelength_range: 0.3 2.5\n    coefficients: {coefficients}\n{more}"
-    )
+    ends = f"{0.9e-3 * min(nm, 2000)} {1.1e-3 * min(nm, 2000)}"
+    text = f"DATA:\n  - type: formula {formula}\n    wavelength_range: {ends}\n    coefficients: {coefficients}\n{more}"
     swept = sweep({"sweep": {"wavelength": f"{nm} nm"}, "media": {"back": {"table": write("glass.yml", text)}}})
     r = swept["R"].values.flat[0]
     return (1 - r) / (1 + r)

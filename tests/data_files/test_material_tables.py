@@ -40,14 +40,14 @@ def saved(tmp_path):
     ],
 )
 def test_each_form_of_n_and_k(saved, text):
-    f_n, n, f_k, k = index_table(*saved(text))
-    close(C0 / np.array([f_n, f_k]) * 1e9, [[600, 400]] * 2, 1e-9)
-    assert (list(n), list(k)) == ([1.4, 1.5], [0, 0.1])
+    n, k = index_table(*saved(text))
+    close(C0 / np.array([n.frequencies, k.frequencies]) * 1e9, [[600, 400]] * 2, 1e-9)
+    assert (n.values, k.values) == ((1.4, 1.5), (0, 0.1))
 
 
 def test_k_has_its_own_wavelengths_or_is_zero(saved):
-    assert [len(column) for column in index_table(*saved(CSV + "0.7,0\n"))] == [2, 2, 3, 3]
-    assert list(index_table(*saved(CSV.partition("\n\n")[0]))[3]) == [0, 0]
+    assert [len(law.frequencies) for law in index_table(*saved(CSV + "0.7,0\n"))] == [2, 3]
+    assert index_table(*saved(CSV.partition("\n\n")[0]))[1].values == (0, 0)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_k_has_its_own_wavelengths_or_is_zero(saved):
         (CSV.replace("0.1", "-0.1"), "line 6: k is negative"),
         (CSV.replace("0.6,1.4", "0.4,1.4"), "line 3: line 2 gives another value"),
         (CSV.partition("\n\n")[2], "lists no n"),
-        (YAML.replace("tabulated nk", "formula 2"), "line 4: 'formula 2' is not a table"),
+        (YAML.replace("tabulated nk", "formula 2"), "line 4: the formula needs numbers"),
         ("wavelength,n,k\n400,1.5,0\n600,1.4,0\n", "no unit"),
         ("wavelength_nm,n,kappa\n400,1.5,1\n600,1.4,1\n", "no column is headed k"),
     ],

@@ -116,7 +116,11 @@ def assert_samples_or_message(path):
         assert path.name in str(error)
     else:
         assert len(samples)
-        assert np.isfinite(samples.select_dtypes(float).drop(columns="std", errors="ignore")).all(axis=None)
+        assert np.isfinite(
+            samples.select_dtypes(float)
+            .fillna({"re": 0, "im": 0, "abs": 0} if "abs" in samples else {})
+            .drop(columns="std", errors="ignore")
+        ).all(axis=None)
         assert (samples.frequency_hz > 0).all()
         assert "encountered" not in samples.attrs["warnings"]  # NumPy's own
 
@@ -158,5 +162,8 @@ def test_a_damaged_material_table_gives_values_or_a_message(tmp_path, text):
     for _ in range(200):
         write(tmp_path, "a.txt", damaged(text.encode(), rng))
         with suppress(InputError):
-            found = component_table("a.txt", place, "number") if "re" in text else index_table("a.txt", place)
+            if "re" in text:
+                found = component_table("a.txt", place, "number")
+            else:
+                found = [column for law in index_table("a.txt", place) for column in (law.frequencies, law.values)]
             assert all(np.isfinite(column).all() and len(column) > 1 for column in found)

@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 from exports import BAND, C0, LAYOUTS, assert_sheet, matrix, read, table, write
 
+from metasweep.pipeline import fit
 from metasweep.pipeline.core.errors import InputError
 
 S = matrix()
@@ -34,7 +35,8 @@ def new_block(parameters, columns):
 def test_old_cst_blocks_with_phases_in_another_file(tmp_path):
     write(tmp_path, "db.txt", "".join(old_block(f"{n} (dz=-6)/abs,dB", decibels(v)) for n, v in ENTRIES.items()))
     with pytest.raises(InputError, match=r"line 1: .* magnitude with no phase"):
-        read(tmp_path / "*.txt", theta=30, phi=20)
+        fit([{"path": tmp_path / "*.txt", "theta": 30, "phi": 20}])
+    assert "no phase" in read(tmp_path / "*.txt", theta=30, phi=20).attrs["warnings"]
     phases = [old_block(f"{n} (dz=-6)/arg,degrees", np.angle(v, deg=True)) for n, v in ENTRIES.items()]
     write(tmp_path, "phase.txt", "".join(reversed(phases)))
     assert_sheet(read(tmp_path / "*.txt", theta=30, phi=20), 88)
@@ -205,7 +207,6 @@ def test_workbooks(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        (table({"Freq (GHz)": GHZ, "S21 (dB)": decibels(T)}), {}, "magnitude with no phase"),
         (table({"Freq (GHz)": GHZ, "y": abs(T)}), {"columns": {"T_TE_TE": "y"}}, "magnitudes with no phase"),
         (table({"f_ghz": GHZ, "|S21|": abs(T), "S21 phase": np.angle(T)}), {}, "phase_unit"),
         (table({"f_ghz": GHZ, "|S21|": decibels(T), "S21 rad": np.angle(T)}), {}, "negative"),

@@ -82,7 +82,7 @@ def _judge_edges(frequency: Real, width: float, export: Export, options: DataOpt
             f"within {format_value(1 / width, 'Hz', 3)} of each end of the band, the gate rests on an extrapolation, "
             f"so those samples are less certain. To leave them out, set band = [{ends}] in [[data]]."
         )
-    return kept & inner
+    return np.asarray(kept & inner)
 
 
 def raw_data_warning(placed: list[Placed], options: DataOptions) -> Iterator[str]:
@@ -101,7 +101,7 @@ def raw_data_warning(placed: list[Placed], options: DataOptions) -> Iterator[str
         has_both = len({entry.out.side for entry in entries}) > 1 and all(e.trace.value.any() for e in entries)
         if not has_both and not any(map(_has_long_delay, entries)):
             return
-        most = max(most, sum(np.abs(entry.trace.value) ** 2 for entry in entries).max())  # type: ignore[union-attr]
+        most = max(most, np.sum([np.abs(entry.trace.value) ** 2 for entry in entries], axis=0).max())
     if 0 < most < _LITTLE_POWER:
         yield (
             f"at most {100 * most:.2g} % of the power comes out, at every frequency. Unless the sample absorbs the "
@@ -114,4 +114,4 @@ def _has_long_delay(entry: Placed) -> bool:
     frequency = entry.trace.frequency
     if not step_of(frequency):
         return False
-    return abs(time_response(frequency, entry.trace.value).peak) * frequency.mean() > _LONG_PATH
+    return bool(abs(time_response(frequency, entry.trace.value).peak) * frequency.mean() > _LONG_PATH)

@@ -69,4 +69,4 @@ class References:
         if not np.allclose(sweep.frequency[rows], sample.frequency, 1e-6, 0):
             own, other = (format_span(f[0], f[-1], len(f), "Hz") for f in (sweep.frequency, sample.frequency))
             place.fail(f"{file} has {own}, but {name} has {other}; measure both at the same frequencies")
-        return sweep.value[rows]
+        return np.asarray(sweep.value[rows])

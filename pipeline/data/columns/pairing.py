@@ -27,6 +27,7 @@ def pair_curves(exports: list[Export], options: DataOptions) -> None:
     left = _pair(left)
     if not options.needs_phase and all(curve.part in _MAGNITUDES and not e.uninterpreted for e, curve in left):
         for export, curve in left:
+            export.warn("it has magnitudes with no phase, which can't be fitted. For a fit, export the phases too.")
             size = _value(export, curve, replace(curve, part="rad", values=np.zeros_like(curve.values)))
             export.traces.append(
                 Trace(curve.out, curve.into, curve.frequency, size, curve.variables, curve.std, has_phase=False)

@@ -92,7 +92,8 @@ def _as_sweep(arrays: Arrays) -> Any:
 
 def _roles(given: DataInput, arrays: Arrays, options: DataOptions) -> tuple[list[str], list[str]]:
     """The names of the arrays that hold entries, and of those that are known to be variables."""
-    entries, variables = [], []
+    entries: list[str] = []
+    variables: list[str] = []
     for key, written in (options.columns or {}).items():
         parts = written if isinstance(written, dict) else {"column": written}
         for name in (name for part, name in parts.items() if part != "unit"):

@@ -8,7 +8,7 @@ from ....solver.arrays import Complex, Real
 from ....solver.waves.media import constants
 from ...core.errors import InputError
 from ...core.units import counted, format_value
-from ...jobs.structure.laws import Spacer, grid_point
+from ...jobs.structure.laws import Spacer
 from ..selection import select
 from ..store import tell
 from .formats import ExportRequest
@@ -33,7 +33,9 @@ class Surface:
             raise InputError(f"{self.path}: {name} holds T and R; name no quantity")
         self._sweep = StoredSweep(store, f"{name} needs its own grid of angles", "Run the job again, and export that")
         self._model = self._sweep.model
-        self._selection = selection = select(store, request.at, [])
+        self._selection = selection = select(
+            store, request.at, [store.stored("T")] if store.catalog.has_s_matrix else []
+        )
         if varied := [axis for axis in store.axes if axis not in _LIGHT and selection.length(axis) > 1]:
             example = format_value(selection.values(varied[0])[0].item(), store.unit(varied[0])).replace(" ", "")
             raise InputError(
@@ -41,10 +43,15 @@ class Surface:
                 f"--at {varied[0]}={example}"
             )
         if store.catalog.has_s_matrix:
+            if selection.length("pol_out") + selection.length("pol_in") < 4:
+                raise InputError(
+                    f"{self.path}: {name} holds both polarizations; select along neither pol_out nor pol_in"
+                )
             self._sweep.require_unchanged(selection.taken({"direction": [0]}))
         self.band: Real = np.sort(selection.values("frequency"))
-        self._point = grid_point({axis: selection.values(axis) for axis in store.axes if axis not in _LIGHT})
-        self._point = {name: values.ravel() for name, values in self._point.items()} | {"frequency": self.band}
+        self._point = {axis: selection.values(axis) for axis in store.axes if axis not in _LIGHT} | {
+            "frequency": self.band
+        }
         if not self.is_vacuum("front"):
             raise InputError(f"{self.path}: {name} is for a surface in free space; sweep it with vacuum in front")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...core.units import parse_real
-from ...jobs.document import Place, Section
+from ..core.units import parse_real
+from ..jobs.document import Place, Section
 
 STANDARDS = ("air", "metal", "line")
 LENGTHS = ("sample_thickness", "metal_thickness", "metal_offset")
