@@ -183,7 +183,10 @@ class Processes:
         return started
 
     def s3(self, patch):
-        """moto's server, with a bucket called `bucket`, and this process and its children pointed at it."""
+        """moto's server, with a bucket called `bucket`, and this process and its children pointed at it.
+
+        The client that it returns stays with that server, even if they are then pointed at a proxy.
+        """
         import boto3
 
         port = free_port()

@@ -17,10 +17,11 @@ from ..jobs.job import Job, Stage
 from ..jobs.stored_job import as_stored, outdated_warnings
 from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, update_attributes
 from ..stores.credentials import without_credentials
-from ..stores.folder import CLAIMS, LOCK, RUN, Folder, open_folder, relative_to_store, write_errors
+from ..stores.folder import CLAIMS, LOCK, MARK, RUN, Folder, open_folder, relative_to_store, write_errors
 from ..stores.integrity import arrays_of, file_shape, layout_faults, tally
 from ..stores.layout import write_layout
 from ..stores.ledger import Record, count_records, forget, read_records, tasks_left
+from ..stores.outages import without_waiting
 from .cluster import check_cluster_options, connect
 from .tasks import run_tasks
 from .workers import CheckedWorkers, Needs
@@ -207,7 +208,7 @@ class Run:
 
     def _give_up_claim(self) -> None:
         self.folder.claim = None
-        with suppress(OSError, RunError):  # the next run removes it
+        with suppress(OSError, RunError), without_waiting():  # the next run removes it
             self.folder.remove(self._needs.claim)
 
     def _copy_held_fits(self) -> None:
@@ -299,7 +300,7 @@ def _records(folder: Folder, stage: Stage) -> Iterator[Record]:
 
 def half_made(folder: Folder) -> bool:
     """Whether a folder with no zarr.json is a store whose run ended while creating, clearing or moving it."""
-    return folder.children() == [RUN] or folder.size(LOCK) is not None
+    return folder.children() == [RUN] or any(folder.size(key) is not None for key in (MARK, LOCK))
 
 
 def clear(folder: Folder) -> None:

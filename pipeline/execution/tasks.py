@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import RunError
 from ..jobs.job import Stage
+from ..stores import outages
 from ..stores.folder import Folder, open_folder, write_errors
 from ..stores.ledger import Record, write_record
-from .workers import CheckedWorkers, Needs
+from .workers import CheckedWorkers, LiveWorkers, Needs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _PER_THREAD = 2  # tasks in flight: one that runs, and one ready to follow it
 _LOOK_AGAIN = 1.0  # seconds between checks of which workers have joined or left
 _FETCH_TIME = 10.0  # seconds
+_OUTAGES = "metasweep-outages"  # the topic of dask's events under which workers report
 
 
 def run_task(work: Callable[[Folder, Any], Record], needs: Needs, stage: str, index: int, argument: bytes) -> None:
@@ -69,16 +71,24 @@ def feed(
 
     # `work` is loaded by a task, not scattered, so that dask can load it again when the worker that held it dies. It
     # stays pickled on its way, so the scheduler needs no metasweep.
-    payload, waiting = pickle.dumps(work), iter(tasks)
+    payload, waiting = pickle.dumps(partial(_with_outages_told, work)), iter(tasks)
+    workers = checked or LiveWorkers(client)
     flying: dict[Any, tuple[tuple[int, Any], list[str] | None]] = {}  # each task, and the workers that may run it
-    loaded, allowed = None, None
+    moved: set[int] = set()  # each task is moved only once, in case it is the task itself that silences its worker
+    loaded, allowed, frozen = None, None, set[str]()
+    client.subscribe_topic(_OUTAGES, lambda event: outages.tell(event[1]))
     try:
         while True:
-            threads = checked.threads() if checked else client.nthreads()
-            if loaded is None or (checked and allowed != sorted(threads)):
-                allowed, prefix = sorted(threads) if checked else None, f"{name}-{uuid.uuid4().hex}"
+            threads = workers.threads()
+            usable = sorted(threads) if checked or workers.frozen else None
+            if loaded is None or allowed != usable or frozen != workers.frozen:
+                allowed, prefix = usable, f"{name}-{uuid.uuid4().hex}"
                 loaded = client.submit(pickle.loads, payload, key=f"load-{prefix}", workers=allowed)
                 stranded = [future for future, (_, able) in flying.items() if able and threads.keys().isdisjoint(able)]
+                if workers.frozen - frozen:  # any task may be waiting for that worker, if only for its copy of `work`
+                    stranded = [f for f, (task, _) in flying.items() if f in stranded or task[0] not in moved]
+                    moved |= {flying[future][0][0] for future in stranded}
+                frozen = workers.frozen
                 if stranded:
                     client.cancel(stranded)
                     waiting = chain([flying.pop(future)[0] for future in stranded], waiting)
@@ -103,6 +113,14 @@ def feed(
     finally:
         for future in flying:  # dask drops a task that no client wants, and this waits for no answer
             future.release()
+
+
+def _with_outages_told(work: Callable[[int, Any], Any], index: int, argument: Any) -> Any:
+    """Runs a task on a worker, whose own warnings the user wouldn't see."""
+    from distributed import get_worker
+
+    with outages.told_to(partial(get_worker().log_event, _OUTAGES)):
+        return work(index, argument)
 
 
 def _result(future: Any, store: str) -> Any:

@@ -21,6 +21,7 @@ from ..core.units import counted
 from ..stores.attributes import read_root
 from ..stores.credentials import without_credentials
 from ..stores.folder import open_folder
+from .heartbeats import Heartbeats
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -82,11 +83,37 @@ def _examine(wanted: str, needs: Needs) -> str | None:
     return None
 
 
-class CheckedWorkers:
+class LiveWorkers:
+    """The workers that answer. Those of a cluster that this process started need no other check."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client, self._heartbeats = client, Heartbeats(client)
+        self.frozen: set[str] = set()
+
+    def threads(self) -> dict[str, int]:
+        """The number of threads of each worker that is not frozen. If all are, it waits a while for one."""
+        began = time.monotonic()
+        while not (answering := self._answering()) and self.frozen:
+            if time.monotonic() - began > ANSWER_TIME:
+                raise RunError(
+                    "every worker has stopped answering, perhaps for lack of memory; what was computed is kept, so "
+                    "run the job again to resume"
+                )
+            time.sleep(0.25)
+        return answering
+
+    def _answering(self) -> dict[str, int]:
+        self.frozen = self._heartbeats.frozen(ANSWER_TIME)
+        present: dict[str, int] = self._client.nthreads(callback_timeout=ANSWER_TIME)
+        return {worker: count for worker, count in present.items() if worker not in self.frozen}
+
+
+class CheckedWorkers(LiveWorkers):
     """The workers that have passed `examine`. At the start a failure is an error; later, that worker is left out."""
 
     def __init__(self, client: "Client", scheduler: str, needs: Needs) -> None:
-        self._client, self._scheduler, self._needs = client, scheduler, needs
+        super().__init__(client)
+        self._scheduler, self._needs = scheduler, needs
         self._verdicts: dict[str, str | None] = {}
         self._started = False
         self.threads()
@@ -96,7 +123,7 @@ class CheckedWorkers:
         """The number of threads of each usable worker. If there is none, it waits a while for one."""
         wait, began, told = worker_wait(), time.monotonic(), False
         while True:
-            present: dict[str, int] = self._client.nthreads(callback_timeout=ANSWER_TIME)
+            present = self._answering()
             self._verdicts = {worker: verdict for worker, verdict in self._verdicts.items() if worker in present}
             if unfit := self._examine([worker for worker in present if worker not in self._verdicts]):
                 if not self._started:
@@ -109,8 +136,9 @@ class CheckedWorkers:
                 return fit
             waited = time.monotonic() - began
             if waited >= wait:
+                which = "usable worker" if present or self.frozen else "worker"
                 raise RunError(
-                    f"{self._scheduler} has had no {'usable ' if present else ''}worker for {wait:g} s; start some "
+                    f"{self._scheduler} has had no {which} for {wait:g} s; start some "
                     f"with `dask worker {self._scheduler}`, or set {_WAIT_VARIABLE} to wait longer"
                 )
             if waited > 3 and not told:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ..core.errors import InputError, RunError
-from .folder import RUN, Folder
+from .folder import RUN, Folder, read_errors
 
 FORMAT_VERSION = 1  # what a store is written with, unless its layout needs a newer one
 NEWEST_FORMAT = 2  # the newest that this release reads
@@ -20,8 +20,10 @@ CONVENTIONS = {
 
 def read_root(folder: Folder) -> dict[str, Any] | None:
     """The content of the root's zarr.json, or None if the folder is not a store. A newer format raises InputError."""
+    with read_errors(folder):
+        content = folder.read("zarr.json")
     try:
-        root: dict[str, Any] = json.loads(folder.read("zarr.json") or b"")
+        root: dict[str, Any] = json.loads(content or b"")
         version, release = int(root["attributes"]["format_version"]), root["attributes"]["metasweep_version"]
     except (ValueError, KeyError, TypeError):
         return None

@@ -15,7 +15,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 
 from ..core.errors import RunError
 from .chunks import is_whole
-from .folder import Folder
+from .folder import Folder, read_errors
 from .integrity import Metadata, arrays_of, content_fault, damage_error, file_fault, file_shape, is_coordinate, tally
 from .ledger import read_records
 
@@ -39,7 +39,8 @@ class CheckedStore(Store):
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         try:
-            content = await asyncio.to_thread(self._read_checked, key, byte_range)
+            with read_errors(self._folder):
+                content = await asyncio.to_thread(self._read_checked, key, byte_range)
         except RunError:
             _cancel_reads_at_exit(asyncio.get_running_loop())
             raise

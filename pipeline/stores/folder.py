@@ -12,17 +12,20 @@ from typing import Any
 
 from ..core.errors import InputError, RunError
 from .credentials import check_url
-from .storage import CLAIMS, LOCK, RUN, BusyError, Folder, NewFile
+from .disk_lock import lock_on_disk
+from .storage import CLAIMS, LOCK, MARK, RUN, BusyError, Folder, NewFile
 
 __all__ = [
     "CLAIMS",
     "LOCK",
+    "MARK",
     "RUN",
     "BusyError",
     "Folder",
     "LocalFolder",
     "from_store",
     "open_folder",
+    "read_errors",
     "relative_to_store",
     "write_errors",
 ]
@@ -119,14 +122,7 @@ class LocalFolder(Folder):
         return shutil.disk_usage(nearest).free
 
     def lock(self) -> None:
-        from filelock import FileLock, Timeout
-
-        (self.path / RUN).mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(self.path / LOCK, thread_local=False)
-        try:
-            self._lock.acquire(blocking=False)
-        except Timeout:
-            raise BusyError.at(self.location) from None
+        self._lock = lock_on_disk(self.path)
         shutil.rmtree(self.path / RUN / "partial", ignore_errors=True)  # what a killed run was writing
 
     def unlock(self) -> None:
@@ -161,6 +157,16 @@ def write_errors(folder: Folder) -> Iterator[None]:
         raise RunError(
             f"{folder.location} can't be written ({error.strerror or error}); {fix}, and run the job again to resume"
         ) from error
+
+
+@contextmanager
+def read_errors(folder: Folder) -> Iterator[None]:
+    """Reports a failure of the storage as one message."""
+    try:
+        yield
+    except OSError as error:
+        fix = "check its permissions" if isinstance(error, PermissionError) else "check the storage, and try again"
+        raise RunError(f"{folder.location} can't be read ({error.strerror or error}); {fix}") from error
 
 
 def relative_to_store(location: str, store: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .attributes import require_root
-from .folder import Folder, open_folder
+from .folder import Folder, open_folder, read_errors
 from .integrity import arrays_of, damage_error, file_shape, is_coordinate, layout_faults, metadata_fault
 
 if TYPE_CHECKING:
@@ -151,8 +151,9 @@ class StoreReader:
 
     def check_layout(self) -> None:
         """Raises RunError if the metadata of any array, or any coordinates, are lost or damaged."""
-        for fault in layout_faults(self.folder, self._root):
-            raise damage_error(self.folder, fault.text)
+        with read_errors(self.folder):
+            for fault in layout_faults(self.folder, self._root):
+                raise damage_error(self.folder, fault.text)
 
     def dataset(self, **options: Any) -> "xr.Dataset":
         """The store as a lazy Dataset, whose reads are checked too. `options` go to `xarray.open_zarr`."""
@@ -175,7 +176,9 @@ class StoreReader:
 
         if name not in self._arrays:
             metadata = self._metadata[name]
-            if fault := metadata_fault(self.folder.read(f"{name}/zarr.json"), metadata):
+            with read_errors(self.folder):
+                content = self.folder.read(f"{name}/zarr.json")
+            if fault := metadata_fault(content, metadata):
                 raise damage_error(self.folder, f"{name}/zarr.json {fault}")
             self._arrays[name] = zarr.Array.from_dict(StorePath(self._store, name), metadata)
         return self._arrays[name]

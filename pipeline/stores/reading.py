@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.units import counted
 from .attributes import read_root
-from .folder import Folder
+from .folder import Folder, read_errors
 from .integrity import damage_message, tally
 from .ledger import count_records
 from .reader import StoreLike, StoreReader
@@ -58,6 +58,8 @@ def open_store(store: StoreLike, **options: Any) -> "xr.Dataset":
     """
     reader = StoreReader(store)
     dataset = reader.dataset(**options)
-    for warning in unfinished_warning(reader.folder, reader.attributes):
+    with read_errors(reader.folder):
+        found = unfinished_warning(reader.folder, reader.attributes)
+    for warning in found:
         warnings.warn(warning, StoreWarning, stacklevel=2)
     return dataset

@@ -6,23 +6,26 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from itertools import islice
 from typing import Any
 
 from ..core.errors import InputError, RunError
 from .credentials import without_credentials
-from .storage import LOCK, BusyError, Folder, NewFile
-
-# The lock is a lease. Its holder renews it every RENEWAL seconds, and it expires LEASE seconds after the last renewal.
-RENEWAL, LEASE = 2.0, 20.0
+from .outages import OutageError, is_expected_to_answer, patiently, without_waiting
+from .storage import LEASE, LOCK, RENEWAL, BusyError, Folder, NewFile
 
 _AT_ONCE = 10  # requests; the size of botocore's pool of connections
 _PAGE = 1000  # keys; the most that S3 deletes in one request
 _IN_MEMORY = 64 << 20  # bytes of a file that is being written; a larger one is buffered on the local disk
+_PASSING = (408, 429, 499, 500, 502, 503, 504)  # the HTTP statuses of failures that may pass
+# The base classes, in Python, botocore and aiohttp, of the errors of a connection that breaks or falls silent.
+_BROKEN_CONNECTION = {"ConnectionError", "TimeoutError", "HTTPClientError", "IncompleteReadError", "ClientPayloadError"}
+_BROKEN_CONNECTION |= {"ClientConnectionError"}
+_NEEDS_CONDITIONS = "use storage that has conditional writes, or keep the store on a disk"
 _OPTIONS: dict[str, Any] = {"use_listings_cache": False}
 
 
@@ -35,9 +38,11 @@ def _filesystem() -> Any:
         import s3fs
     except ImportError:
         raise InputError('an s3:// store needs the s3 extra; install it with pip install ".[s3]"') from None
-    settings = {"retries": {"mode": "standard", "total_max_attempts": 3}, "read_timeout": 30}
+    settings = {"retries": {"mode": "standard", "total_max_attempts": 1}, "read_timeout": 30}
     # With any more concurrency, s3fs asks for an object's size before each read.
-    return s3fs.S3FileSystem(config_kwargs=settings, max_concurrency=1, **_OPTIONS)
+    filesystem = s3fs.S3FileSystem(config_kwargs=settings, max_concurrency=1, **_OPTIONS)
+    filesystem.retries = 1  # only `patiently` tries again
+    return filesystem
 
 
 class _NewObject(NewFile):
@@ -53,9 +58,13 @@ class _NewObject(NewFile):
 
     def _commit(self) -> None:
         self._file.seek(0)
-        content = self._file.read()  # as bytes, since s3fs doesn't rewind a file when it tries again
-        self._folder.check_claim()
-        self._bucket.request("put_object", self._key, Body=content)
+        content = self._file.read()
+
+        def put() -> None:
+            self._folder.check_claim()  # at each try, since another run may take the store during an outage
+            self._bucket.request("put_object", self._key, Body=content)
+
+        patiently(self._folder.location, put)
 
     def _discard(self) -> None:
         self._file.close()
@@ -73,12 +82,11 @@ class S3Folder(Folder):
         return S3Folder, (self.location,)  # a worker connects with its own credentials
 
     def request(self, method: str, key: str, **arguments: Any) -> Any:
-        with self._explained():
-            return self._fs.call_s3(method, Bucket=self._bucket, Key=self._prefix + key, **arguments)
+        return self._call(self._fs.call_s3, method, Bucket=self._bucket, Key=self._prefix + key, **arguments)
 
     def read(self, key: str) -> bytes | None:
-        with suppress(FileNotFoundError), self._explained():
-            return bytes(self._fs.cat_file(f"{self.location}/{key}"))
+        with suppress(FileNotFoundError):
+            return bytes(self._call(self._fs.cat_file, f"{self.location}/{key}"))
         return None
 
     def read_each(self, keys: Iterable[str]) -> Iterator[bytes | None]:
@@ -89,8 +97,7 @@ class S3Folder(Folder):
 
     def read_part(self, key: str, start: int, length: int | None = None) -> bytes:
         end = None if length is None else start + length
-        with self._explained():
-            return bytes(self._fs.cat_file(f"{self.location}/{key}", start=start, end=end))
+        return bytes(self._call(self._fs.cat_file, f"{self.location}/{key}", start=start, end=end))
 
     def open_new(self, key: str) -> NewFile:
         return _NewObject(self, key)
@@ -144,8 +151,7 @@ class S3Folder(Folder):
         arguments |= {"Bucket": self._bucket, "Prefix": self._prefix + (f"{key}/" if key else "")}
         while True:
             try:
-                with self._explained():
-                    page = self._fs.call_s3("list_objects_v2", **arguments)
+                page = self._call(self._fs.call_s3, "list_objects_v2", **arguments)
             except FileNotFoundError:
                 raise InputError(f"{self.location}: there is no bucket {self._bucket}; create it first") from None
             yield page
@@ -156,29 +162,48 @@ class S3Folder(Folder):
     def _delete(self, keys: list[str]) -> None:
         for start in range(0, len(keys), _PAGE):
             objects = [{"Key": self._prefix + key} for key in keys[start : start + _PAGE]]
-            with self._explained():
-                answer = self._fs.call_s3("delete_objects", Bucket=self._bucket, Delete={"Objects": objects})
+            answer = self._call(self._fs.call_s3, "delete_objects", Bucket=self._bucket, Delete={"Objects": objects})
             if refused := [error for error in answer.get("Errors", []) if error["Code"] != "NoSuchKey"]:
                 raise RunError(f"{self.location}: S3 won't delete from it ({refused[0]['Code']}); check the policy")
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        """Turns the many errors of s3fs, botocore and aiohttp into one line."""
-        try:
-            yield
-        except FileNotFoundError:
-            raise
-        except Exception as error:
-            response = getattr(error.__cause__, "response", None) or {}
-            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-            if status == 416:
-                raise OSError(errno.EINVAL, "it is shorter than expected") from None
-            if status in (409, 412):
-                raise _PreconditionError(f"{self.location}: someone else is writing there; try again") from None
-            refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
-            check = "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and their rights" if refused else "AWS_ENDPOINT_URL"
-            reason = without_credentials(str(error) or type(error).__name__)
-            raise RunError(f"{self.location}: S3 failed ({reason}); check {check}") from None
+    def _call(self, function: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
+        """Calls s3fs, and waits out an outage. Every request goes through here."""
+
+        def once() -> Any:
+            try:
+                return function(*arguments, **keys)
+            except FileNotFoundError:
+                raise
+            except Exception as error:
+                raise _explained(error, self.location) from None
+
+        return patiently(self.location, once)
+
+
+def _explained(error: Exception, location: str) -> Exception:
+    """One line in place of the many errors of s3fs, botocore and aiohttp."""
+    response = getattr(error.__cause__, "response", None) or {}
+    status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    if status == 416:
+        return OSError(errno.EINVAL, "it is shorter than expected")
+    if status in (409, 412):
+        return _PreconditionError(f"{location}: someone else is writing there; try again")
+    reason = without_credentials(str(error) or type(error).__name__)
+    if status == 501:
+        return RunError(f"{location}: S3 failed ({reason}); {_NEEDS_CONDITIONS}")
+    classes = {kind.__name__ for kind in type(error).__mro__}
+    cause = getattr(error, "kwargs", {}).get("error")  # botocore keeps aiohttp's error here
+    if status:
+        may_pass = status in _PASSING or response.get("Error", {}).get("Code") == "RequestTimeout"
+    elif classes & {"SSLError", "ConnectTimeoutError"} or hasattr(cause, "os_error"):  # no connection was made
+        may_pass = is_expected_to_answer()
+    else:
+        may_pass = bool(classes & _BROKEN_CONNECTION)
+    if may_pass:
+        return OutageError(f"{location}: S3 failed ({reason}); try again", reason)
+    refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
+    check = "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and their rights" if refused else "AWS_ENDPOINT_URL"
+    return RunError(f"{location}: S3 failed ({reason}); check {check}")
 
 
 class _Lease:
@@ -186,24 +211,47 @@ class _Lease:
 
     def __init__(self, folder: S3Folder) -> None:
         self._folder, self._holder = folder, uuid.uuid4().hex
+        self._released = threading.Event()
         try:
-            self._tag = self._put(self._holder, **self._once_free())
+            self._hold(**self._once_free())
         except _PreconditionError:
             raise BusyError.at(folder.location) from None
-        self._released = threading.Event()
+        self._prove_conditions()
         self._renewing = threading.Thread(target=self._renew, daemon=True)
         self._renewing.start()
 
     def release(self) -> None:
         self._released.set()
         self._renewing.join(LEASE)
-        with suppress(RunError, OSError):  # it expires anyway
-            self._put("nobody", IfMatch=self._tag)
+        with suppress(RunError, OSError), without_waiting():  # it expires anyway
+            head = self._folder.request("head_object", LOCK)  # the answer to the last renewal may have been lost
+            if _holder(head) == self._holder:
+                self._put("nobody", IfMatch=head["ETag"])
 
     def _put(self, holder: str, **condition: str) -> str:
         # New content gives a new ETag.
         arguments = {"Body": uuid.uuid4().hex.encode(), "Metadata": {"holder": holder}, **condition}
         return str(self._folder.request("put_object", LOCK, **arguments)["ETag"])
+
+    def _hold(self, **condition: str) -> None:
+        try:
+            self._tag = self._put(self._holder, **condition)
+        except _PreconditionError:
+            head = self._folder.request("head_object", LOCK)
+            if _holder(head) != self._holder:
+                raise
+            self._tag = head["ETag"]  # an earlier try arrived, and its answer was lost
+
+    def _prove_conditions(self) -> None:
+        """Makes two writes to the lock that must fail. Some storage, and some old libraries, drop the conditions."""
+        impossible = {"If-None-Match": {"IfNoneMatch": "*"}, "If-Match": {"IfMatch": f'"{uuid.uuid4().hex}"'}}
+        for header, condition in impossible.items():
+            with suppress(_PreconditionError):
+                self._put("nobody", **condition)
+                raise RunError(
+                    f"{self._folder.location}: this storage doesn't honour {header} on a write, so two runs could "
+                    f"both take the lock; {_NEEDS_CONDITIONS}"
+                )
 
     def _once_free(self) -> dict[str, str]:
         """Watches the lock until it is renewed or expires. Returns the condition under which to take it."""
@@ -224,14 +272,13 @@ class _Lease:
     def _renew(self) -> None:
         # A run that loses its lease can write no more, since the new holder removes its claim.
         while not self._released.wait(RENEWAL):
-            with suppress(RunError, OSError):
-                try:
-                    self._tag = self._put(self._holder, IfMatch=self._tag)
-                except _PreconditionError:
-                    head = self._folder.request("head_object", LOCK)
-                    if _holder(head) != self._holder:
-                        return
-                    self._tag = head["ETag"]  # the last renewal arrived, and its answer was lost
+            try:
+                with without_waiting():
+                    self._hold(IfMatch=self._tag)
+            except _PreconditionError:
+                return
+            except (RunError, OSError):
+                continue
 
 
 def _holder(head: dict[str, Any]) -> str | None:

@@ -9,7 +9,12 @@ from ..core.errors import RunError
 
 RUN = "_run"  # the subgroup that holds the lock and the record of finished tasks
 LOCK = f"{RUN}/lock"
+MARK = f"{RUN}/mark"  # shows that a folder on a disk is ours. The lock can't: on Windows it is deleted when released.
 CLAIMS = f"{RUN}/claims"
+
+# Where the operating system has no lock to give, the lock is a lease. Its holder renews it every RENEWAL seconds, and
+# it expires LEASE seconds after the last renewal.
+RENEWAL, LEASE = 2.0, 20.0
 
 _CLAIM_CHECK = 1.0  # seconds between a long task's checks of its claim
 

@@ -2,19 +2,21 @@
 
 import datetime
 import ipaddress
+import multiprocessing
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import dask
 import psutil
 import pytest
 import threadpoolctl
 from distributed import Client
-from processes import Processes, contents, free_port, listening, posix_only, records, sweep, wait_until
+from processes import Processes, contents, free_port, is_alive, listening, posix_only, records, sweep, wait_until
 
 from metasweep.pipeline import RunError, run
-from metasweep.pipeline.execution import workers
+from metasweep.pipeline.execution import heartbeats, workers
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,42 @@ def test_workers_die_and_join_mid_run(scheduler, processes, job, undisturbed, tm
         summary = run(job(sweep()), scheduler=scheduler.address, progress=once_at(8, replace_the_only_worker))
     assert contents(summary.store) == undisturbed
     assert any(f"{joined['old'].address}: has metasweep 0.0.1" in str(warning.message) for warning in caught)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(heartbeats, "SILENCE", 2)
+    monkeypatch.setattr(heartbeats, "LOOK_EVERY", 0.5)
+
+
+@posix_only
+@pytest.mark.usefixtures("impatient")
+def test_a_frozen_worker_is_named_and_its_tasks_go_to_another(scheduler, processes, job, undisturbed):
+    frozen, _ = processes.worker(scheduler), processes.worker(scheduler)
+    with pytest.warns(UserWarning, match=f"{frozen.address} has been silent"):
+        summary = run(job(sweep()), scheduler=scheduler.address, progress=once_at(8, frozen.process.suspend))
+    with Client(scheduler.address, set_as_default=False) as client:
+        assert frozen.address in client.nthreads()  # the run didn't wait for dask to drop it
+    assert contents(summary.store) == undisturbed
+
+
+@posix_only
+@pytest.mark.slow
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_frozen_local_worker(job, undisturbed, monkeypatch, count):
+    frozen = []
+
+    def freeze():
+        monkeypatch.setattr(workers, "ANSWER_TIME", 5)
+        frozen.append(psutil.Process(multiprocessing.active_children()[0].pid))
+        frozen[0].suspend()
+
+    stops = pytest.raises(RunError, match="every worker has stopped answering") if count == 1 else nullcontext()
+    with pytest.warns(UserWarning, match="has been silent"), stops:
+        run(job(sweep()), workers=count, progress=once_at(8, freeze))
+    wait_until(lambda: not is_alive(frozen[0]))
+    assert contents(run(job(sweep())).store) == undisturbed
 
 
 def test_unfit_workers_are_named_before_anything_is_replaced(scheduler, processes, job, cli, tmp_path):

@@ -5,13 +5,15 @@ from contextlib import closing
 
 import pytest
 import xarray as xr
-from processes import HELD, Processes, fit_job, forget_s3, free_port, sample_table, sweep, sweep_from
+from outages import FAULTS, Proxy
+from processes import HELD, Processes, fit_job, forget_s3, free_port, point_s3_at, sample_table, sweep, sweep_from
+from processes import contents as local_contents
 from service_rounds import Service
 
-from metasweep.pipeline import open_store, run
+from metasweep.pipeline import RunError, open_store, run
 from metasweep.pipeline.execution.run import Run
 from metasweep.pipeline.jobs.file import read_job
-from metasweep.pipeline.stores import s3
+from metasweep.pipeline.stores import outages, s3
 from metasweep.pipeline.stores.folder import BusyError, open_folder
 
 
@@ -20,6 +22,24 @@ def bucket(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("s3")) as processes, pytest.MonkeyPatch.context() as patch:
         yield processes.s3(patch)
         forget_s3()
+
+
+@pytest.fixture(scope="module")
+def shared_proxy(bucket):
+    with Proxy(int(bucket.meta.endpoint_url.rpartition(":")[2])) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def proxy(shared_proxy, monkeypatch):
+    """Stands between metasweep and the bucket. Outages are told at once."""
+    shared_proxy.mend()
+    point_s3_at(shared_proxy.port, monkeypatch)
+    monkeypatch.setattr(outages, "OUTAGE", outages.Outage())
+    monkeypatch.setattr(outages, "TOLD_AFTER", 0)
+    forget_s3()
+    yield shared_proxy
+    forget_s3()
 
 
 def objects(bucket, store):
@@ -124,9 +144,111 @@ def test_a_bad_address_is_bad_input(job, cli, url, words):
 
 def test_an_endpoint_that_is_down_is_one_message(cli, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setattr(outages, "OUTAGE", outages.Outage())  # as in a new process
     forget_s3()
     try:
         result = cli("info", "s3://bucket/a.zarr")
     finally:
         forget_s3()
     assert result.status == 1 and result.err.count("\n") == 1 and "AWS_ENDPOINT_URL" in result.err
+
+
+def outage_at_first_task(proxy, fault, seconds):
+    timers = []
+    return lambda *_: timers or timers.append(proxy.fail(fault, seconds))
+
+
+@pytest.mark.filterwarnings("ignore:.*trying again")
+@pytest.mark.parametrize("fault", FAULTS)
+def test_every_kind_of_request_is_tried_again(bucket, proxy, fault, monkeypatch):
+    monkeypatch.setattr(outages, "FIRST_PAUSE", 0.001)
+    seen = []
+
+    def every_other_try(*request):
+        seen.append(request)
+        return fault if seen.count(request) % 3 else None  # aiohttp itself tries a second time
+
+    proxy.fault, folder = every_other_try, open_folder(f"s3://bucket/{fault}.zarr")
+    folder.lock()  # its own write, whose answer was lost, is not taken for another run's
+    folder.write("a/b", b"0123456789")
+    assert (folder.read("a/b"), folder.read_part("a/b", 2, 3), folder.size("a/b")) == (b"0123456789", b"234", 10)
+    assert folder.children() == ["_run", "a"] and folder.read("absent") is None
+    folder.remove("a")
+    assert list(objects(bucket, f"{fault}.zarr")) == ["_run/lock"] and proxy.failed >= 10
+    proxy.fault = None
+    folder.unlock()
+    assert s3._holder(bucket.head_object(Bucket="bucket", Key=f"{fault}.zarr/_run/lock")) == "nobody"
+
+
+@pytest.mark.parametrize(
+    ("fault", "seconds", "workers"),
+    [
+        ("503", 1, None),
+        pytest.param("503", 65, 2, marks=pytest.mark.slow),
+        pytest.param("reset", 65, None, marks=pytest.mark.slow),
+    ],
+)
+def test_a_run_rides_out_an_outage_and_says_so(bucket, proxy, job, fault, seconds, workers):
+    name = f"outage-{fault}-{seconds}.zarr"
+    path = job(sweep(frequencies=3, store=f"s3://bucket/{name}"))
+    with pytest.warns(UserWarning, match=f"{name}: S3 has failed for .* trying again") as told:
+        run(path, workers=workers, progress=outage_at_first_task(proxy, fault, seconds))
+    assert seconds // 20 < sum("trying again" in str(each.message) for each in told) <= 1 + seconds // 10
+    assert proxy.failed < 40 + 8 * seconds
+    assert contents(bucket, name) == local_contents(run(job(sweep(frequencies=3), "local")).store)
+
+
+@pytest.mark.filterwarnings("ignore:.*trying again")
+def test_an_outage_that_lasts_ends_the_run_once_and_loses_nothing(bucket, proxy, job, monkeypatch):
+    monkeypatch.setattr(outages, "PATIENCE", 0.5)
+    monkeypatch.setattr(s3, "LEASE", -1.0)
+    path = job(sweep(frequencies=3, store="s3://bucket/lasting.zarr"))
+    with pytest.raises(RunError, match=r"S3 has failed for .* run the job again") as raised:
+        run(path, progress=lambda *_: setattr(proxy, "fault", "503"))
+    assert "AWS_ENDPOINT_URL" not in str(raised.value)
+    proxy.fault = None
+    assert "resumed" in run(path).facts
+
+
+@pytest.mark.filterwarnings("ignore:.*trying again")
+def test_a_write_that_waited_through_an_outage_checks_its_claim_again(bucket, proxy):
+    folder = open_folder("s3://bucket/late.zarr")
+    folder.write("claim", b"")
+    folder.claim = "claim"
+
+    def taken_meanwhile(method, _path):
+        if method == "PUT" and not proxy.failed:
+            bucket.delete_object(Bucket="bucket", Key="late.zarr/claim")
+            return "503"
+
+    proxy.fault = taken_meanwhile
+    with pytest.raises(RunError, match="taken by another run"):
+        folder.write("T/c/0", b"stale")
+    assert not objects(bucket, "late.zarr")
+
+
+@pytest.mark.filterwarnings("ignore:.*trying again")
+def test_an_outage_while_a_fit_is_read_does_not_fail_a_served_job_for_good(proxy, tmp_path, monkeypatch):
+    monkeypatch.setattr(outages, "PATIENCE", 0.0)
+    service = Service(tmp_path, "s3://bucket/reading")
+    service.write({"fit.toml": fit_job(), "samples.csv": sample_table()})
+    service.round()
+    service.write({"angles.toml": sweep_from()})
+    proxy.fault = lambda method, path: "reset" if "fit.zarr/chi/c/" in path else None
+    with pytest.raises(RunError, match="S3 has failed"):
+        open_store("s3://bucket/reading/fit.zarr")["chi"].load()
+    service.round()
+    assert service.outcomes["angles.toml"].state == "interrupted"
+    proxy.fault = None
+    assert service.round() == ["angles.toml"] and service.outcomes["angles.toml"].state == "done"
+
+
+@pytest.mark.parametrize("header", ["If-Match", "If-None-Match"])
+def test_a_bucket_that_ignores_a_condition_is_refused(bucket, proxy, job, cli, header):
+    proxy.ignored.add(header.lower())
+    path = job(sweep(frequencies=2, store=f"s3://bucket/{header}.zarr"))
+    result = cli("run", path)
+    assert result.status == 1 and f"doesn't honour {header} " in result.err
+    assert list(objects(bucket, f"{header}.zarr")) == ["_run/lock"]
+    proxy.mend()
+    assert cli("run", path).status == 0

@@ -1,13 +1,17 @@
+import errno
 import json
 import shutil
 
 import numpy as np
 import pytest
 import xarray as xr
-from processes import contents, fit_job, records, sample_table, sweep
+from processes import contents, fit_job, records, sample_table, sweep, sweep_from
+from service_rounds import Service
 
 from metasweep.pipeline import RunError, info, open_store, run
 from metasweep.pipeline.execution.repair import verify
+from metasweep.pipeline.stores.folder import LocalFolder
+from metasweep.pipeline.stores.reader import StoreReader
 from metasweep.pipeline.stores.reading import StoreWarning
 
 SHARD = "T/c/0/1/0/0/0/0"
@@ -148,3 +152,36 @@ def test_a_newer_format_is_refused_by_name(store, cli, command):
     (store / "zarr.json").write_text(json.dumps(root))
     result = cli(*command, store.with_suffix(".toml") if "run" in command else store)
     assert result.status == 2 and "format_version is 3, from metasweep 9.0" in result.err
+
+
+def test_a_served_sweep_runs_once_its_damaged_fit_is_repaired(tmp_path):
+    service = Service(tmp_path)
+    (tmp_path / "samples.csv").write_text(sample_table())
+    (tmp_path / "fit.toml").write_text(fit_job())
+    store = run(tmp_path / "fit.toml").store
+    chunk = tmp_path / "fit.zarr" / "chi" / "c" / "0" / "0"
+    chunk.write_bytes(chunk.read_bytes()[::-1])
+    service.write({"angles.toml": sweep_from().replace("fit.zarr", "../fit.zarr")})
+    service.round()
+    assert service.outcomes["angles.toml"].state == "interrupted"
+    verify(store, repair=True)
+    assert service.round() == ["angles.toml"] and service.outcomes["angles.toml"].state == "done"
+
+
+@pytest.mark.parametrize("key", ["zarr.json", "T/zarr.json", "theta/c/0", "T/c/0/0/0/0/0/0"])
+def test_a_disk_that_fails_during_a_read_is_a_run_error(job, monkeypatch, key):
+    store = run(job(sweep(frequencies=2))).store
+
+    def failing(read):
+        def call(folder, name, *part):
+            if name == key:
+                raise OSError(errno.ESTALE, "Stale file handle")
+            return read(folder, name, *part)
+
+        return call
+
+    for method in ("read", "read_part"):
+        monkeypatch.setattr(LocalFolder, method, failing(getattr(LocalFolder, method)))
+    for read in (lambda: open_store(store).load(), lambda: [StoreReader(store).read(name) for name in ("T", "theta")]):
+        with pytest.raises(RunError, match=r"can't be read \(Stale file handle\)"):
+            read()
