@@ -39,3 +39,13 @@ build/namespace:
 .venv/with-%: .venv/installed
 	$(INSTALL) -e ".[$*]"
 	touch $@
+
+.PHONY: test-oldest soak
+
+# The tests against the lowest versions that pyproject.toml allows, in an environment of their own. TESTS names some.
+test-oldest: .venv/installed
+	$(INSTALL) uv
+	$(BIN)/python tests/oldest.py $(TESTS)
+
+soak: .venv/with-test
+	$(BIN)/python tests/soak.py

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ["kernel", "fitting", "rational", "in_memory", "stacks", "design", "sweeps", "peers"]
+NAMES = ["kernel", "fitting", "rational", "growing", "in_memory", "stacks", "design", "sweeps", "peers"]
 
 if __name__ == "__main__":
     # On the checkout's disk: a temporary folder may be in memory.

@@ -15,14 +15,15 @@ from ..core.units import format_bytes
 from ..jobs.file import JobFile
 from ..jobs.job import Job, Stage
 from ..jobs.stored_job import as_stored, outdated_warnings
-from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, update_attributes
+from ..stores.attributes import CONVENTIONS, FORMAT_VERSION, read_attributes, read_root, require_root, update_attributes
 from ..stores.credentials import without_credentials
 from ..stores.folder import CLAIMS, LOCK, MARK, RUN, Folder, open_folder, relative_to_store, write_errors
 from ..stores.integrity import arrays_of, file_shape, layout_faults, tally
 from ..stores.layout import write_layout
-from ..stores.ledger import Record, count_records, forget, read_records, tasks_left
+from ..stores.ledger import DONE, Record, count_records, forget, read_records, tasks_left
 from ..stores.outages import without_waiting
 from .cluster import check_cluster_options, connect
+from .growth import EARLIER, can_grow, reuse, set_aside, with_digests
 from .tasks import run_tasks
 from .workers import CheckedWorkers, Needs
 
@@ -69,7 +70,7 @@ class Run:
     ) -> None:
         check_cluster_options(workers, scheduler)
         self.job, self.folder = job, open_folder(job.file.store)
-        self.computed = 0
+        self.computed = self._reused = 0
         self._workers, self._scheduler, self._overwrite, self._redo = workers, scheduler, overwrite, redo
         self._progress = checked_progress(progress)
         self._started = time.monotonic()
@@ -78,16 +79,19 @@ class Run:
         self._held = ExitStack()
 
     def inspect(self) -> str:
-        """Says what a run would do, and writes nothing: "create", "replace", "resume", "mend" or "nothing"."""
+        """What a run would do: "create", "replace", "grow", "resume", "mend" or "nothing". It writes nothing."""
         folder, job = self.folder, self.job
         root, where = read_root(folder), job.file.root / "output" / "store"
         action = "replace" if root else "create"
-        if root and not self._overwrite:
-            if not (same := as_stored(job, root["attributes"])):
+        same = as_stored(job, root["attributes"]) if root and not self._overwrite else None
+        if root and not self._overwrite and not same:
+            action = "grow"
+            if not can_grow(job, folder, root):
                 where.fail(
                     f"{folder.location} holds another job, or this one before it or its data changed; "
                     "replace it with --overwrite, or name another store"
                 )
+        elif root and same:
             self.job = job = same
             action = "mend" if root["attributes"]["complete"] else "resume"
             if action == "mend" and self._redo is None and self._looks_whole(root):
@@ -125,8 +129,11 @@ class Run:
             self._action = self.inspect()  # another run may have got further before the lock was ours
             self._checked_workers(client)
         with write_errors(self.folder):
-            if self._action in ("create", "replace"):
-                clear(self.folder)
+            if self._action == "grow":
+                update_attributes(self.folder, complete=False)
+                set_aside(self.folder, require_root(self.folder))
+            if self._action in ("create", "replace", "grow"):
+                clear(self.folder, keep_earlier=not self._overwrite)
                 self._copy_held_fits()
                 write_layout(self.folder, self.job.layout(), first_attributes(self.job, self.folder.location))
             elif self._action != "nothing":
@@ -137,9 +144,10 @@ class Run:
         """Runs the tasks that aren't done. A cluster starts only if there are any."""
         if self._action == "nothing":
             return
+        self._reuse()
         with ExitStack() as stack:
             client = checked = None
-            for stage in self.job.stages():
+            for stage in with_digests(self.job):
                 if not (left := tasks_left(self.folder, stage.name, stage.count)):
                     continue
                 done = stage.count - len(left)
@@ -162,13 +170,16 @@ class Run:
         stated = {label: text for label, text in self.job.describe().items() if label in _ALWAYS_SHOWN}
         facts = {"store": self.folder.location, **stated, **attributes["summary"]}
         warnings = [*outdated_warnings(self.job), *attributes["warnings"]]
-        share = f"{self.computed:,} of {sum(attributes['tasks'].values()):,} tasks"
+        total = sum(attributes["tasks"].values())
+        share = f"{self.computed:,} of {total:,} tasks"
         if self._action == "nothing":
             facts["state"] = "already complete; nothing to do"
         elif self._action == "resume":
             facts["resumed"] = f"{share} were left to do"
         elif self._action == "mend":
             facts["mended"] = f"files were missing or short; {share} were run again"
+        if self._reused:
+            facts["reused"] = f"{self._reused:,} of {total:,} tasks, whose data have not changed"
         facts["time"] = f"{time.monotonic() - self._started:.1f} s"
         return Summary(self.folder.location, facts, warnings, complete=True)
 
@@ -180,11 +191,21 @@ class Run:
     def close(self) -> None:
         self._held.close()
 
+    def _reuse(self) -> None:
+        if self._overwrite:
+            return
+        before = self._reused
+        with write_errors(self.folder), closing(reuse(self.job, self.folder)) as steps:
+            for done, total in steps:
+                self._reused = before + done
+                self._progress("reuse", done, total)
+
     @contextmanager
     def _cluster(self) -> Iterator["Client"]:
         if not self._scheduler:
             self.job.warm_up()
-        with connect(self._workers, self._scheduler, self.job.seconds, self.job.threads) as client:
+        left = 1 - self._reused / sum(stage.count for stage in self.job.stages())
+        with connect(self._workers, self._scheduler, left * self.job.seconds, self.job.threads) as client:
             yield client
 
     def _checked_workers(self, client: Any) -> CheckedWorkers | None:
@@ -303,10 +324,15 @@ def half_made(folder: Folder) -> bool:
     return folder.children() == [RUN] or any(folder.size(key) is not None for key in (MARK, LOCK))
 
 
-def clear(folder: Folder) -> None:
-    """Removes the arrays and the records. Files that someone else put beside them stay."""
+def clear(folder: Folder, keep_earlier: bool = False) -> None:
+    """Removes the arrays and the records. Files that someone else put beside them stay.
+
+    With `keep_earlier`, so do the results that a growing job has set aside.
+    """
     folder.remove("zarr.json")
-    folder.remove(f"{RUN}/done")
+    if not keep_earlier:
+        folder.remove(EARLIER)
+    folder.remove(DONE)
     folder.remove(f"{RUN}/work")
     folder.remove(f"{RUN}/samples")
     folder.remove(_HELD)
@@ -328,6 +354,7 @@ def describe(job: Job) -> tuple[Summary, InputError | None]:
     facts = {"job": f"{job.file.root.path} ({job.file.kind.name})", **job.describe(), "store": job.file.store}
     facts["run"] = {
         "create": "would create the store",
+        "grow": "would fit the cells that are new or changed, and keep the others",
         "resume": "would resume the unfinished store",
         "mend": "would recompute the files that the store has lost",
         "nothing": "would do nothing: the store is complete",

@@ -84,6 +84,23 @@ class LocalFolder(Folder):
     def open_new(self, key: str) -> NewFile:
         return _NewLocalFile(self, key)
 
+    def write_copy(self, key: str, content: bytes, source: Folder, original: str) -> None:
+        if isinstance(source, LocalFolder):
+            self.check_claim()
+            with suppress(OSError):  # the file system has no hard links, or the file is there
+                (self.path / key).parent.mkdir(parents=True, exist_ok=True)
+                os.link(source.path / original, self.path / key)  # safe, since a file is never changed in place
+                return
+        self.write(key, content)
+
+    def move(self, key: str, to: str) -> None:
+        self.check_claim()
+        (self.path / to).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            (self.path / key).rename(self.path / to)
+        except OSError:  # nothing is there, or an interrupted run has moved some files already
+            super().move(key, to)
+
     def size(self, key: str) -> int | None:
         with suppress(FileNotFoundError, NotADirectoryError):
             return (self.path / key).stat().st_size

@@ -8,11 +8,12 @@ from .folder import RUN, Folder
 
 Record = dict[str, Any]
 
+DONE = f"{RUN}/done"
 _PER_FOLDER = 1000
 
 
 def _key(stage: str, index: int) -> str:
-    return f"{RUN}/done/{stage}/{index // _PER_FOLDER}/{index}"
+    return f"{DONE}/{stage}/{index // _PER_FOLDER}/{index}"
 
 
 def write_record(folder: Folder, stage: str, index: int, record: Record) -> None:
@@ -25,10 +26,15 @@ def forget(folder: Folder, stage: str, index: int) -> None:
 
 def read_records(folder: Folder, stage: str, count: int) -> Iterator[Record | None]:
     """The record of each task in turn; None where it is missing or damaged."""
-    present = folder.sizes(f"{RUN}/done/{stage}")
+    present = folder.sizes(f"{DONE}/{stage}")
     contents = folder.read_each(key for index in range(count) if (key := _key(stage, index)) in present)
     for index in range(count):
         yield _parsed(next(contents)) if _key(stage, index) in present else None
+
+
+def all_records(folder: Folder, prefix: str = "") -> Iterator[Record]:
+    """The whole records of every stage, in any order. `prefix` is for a store's files that were set aside."""
+    yield from filter(None, map(_parsed, folder.read_each(folder.sizes(prefix + DONE))))
 
 
 def _parsed(content: bytes | None) -> Record | None:
@@ -50,4 +56,4 @@ def tasks_left(folder: Folder, stage: str, count: int) -> list[int]:
 
 
 def count_records(folder: Folder, stage: str) -> int:
-    return len(folder.sizes(f"{RUN}/done/{stage}"))
+    return len(folder.sizes(f"{DONE}/{stage}"))

@@ -121,11 +121,18 @@ class S3Folder(Folder):
     def remove(self, key: str) -> None:
         self._delete([*([key] if key else []), *self.sizes(key)])
 
+    def move(self, key: str, to: str) -> None:
+        self.check_claim()
+        names = list(self.sizes(key))
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            list(pool.map(lambda name: self._copy(name, self, to + name.removeprefix(key)), names))
+        self._delete(names)
+
     def move_to(self, location: str) -> None:
         target = S3Folder(location)
 
         def copy(key: str) -> None:
-            target.request("copy_object", key, CopySource={"Bucket": self._bucket, "Key": self._prefix + key})
+            self._copy(key, target, key)
 
         # The lock file marks a folder as one of ours, so it is copied first and deleted last.
         keys = [key for key in self.sizes() if key not in ("zarr.json", LOCK)]
@@ -146,6 +153,9 @@ class S3Folder(Folder):
         if self._lease:
             self._lease.release()
             self._lease = None
+
+    def _copy(self, key: str, target: "S3Folder", to: str) -> None:
+        target.request("copy_object", to, CopySource={"Bucket": self._bucket, "Key": self._prefix + key})
 
     def _list(self, key: str, **arguments: Any) -> Iterator[dict[str, Any]]:
         arguments |= {"Bucket": self._bucket, "Prefix": self._prefix + (f"{key}/" if key else "")}

@@ -55,6 +55,16 @@ class Folder(ABC):
             file.append(content)
         return file.size
 
+    def write_copy(self, key: str, content: bytes, source: "Folder", original: str) -> None:
+        """Writes the `content` that was just read from the file `original` of `source`. A disk can share that file."""
+        self.write(key, content)
+
+    def move(self, key: str, to: str) -> None:
+        """Moves the files below a key, if there are any, to below another key of this folder."""
+        for name in self.sizes(key):
+            self.write(to + name.removeprefix(key), self.read(name) or b"")
+        self.remove(key)
+
     def check_claim(self) -> None:
         if self.claim and self.size(self.claim) is None:
             raise RunError(f"{self.location}: the store was removed, or taken by another run; run the job again")

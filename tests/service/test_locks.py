@@ -79,9 +79,10 @@ def test_without_flock_the_lock_is_still_exclusive(tmp_path, monkeypatch, code):
 def test_a_marker_that_cannot_expire_is_named(tmp_path, monkeypatch):
     without_flock(monkeypatch, errno.ENOSYS)
     monkeypatch.setattr(disk_lock, "LEASE", 0.2)
-    (marker := tmp_path / "_run" / "lease").mkdir(parents=True)
+    (marker := tmp_path / "_run" / "lease").parent.mkdir()
+    marker.write_text("123\nanother-host\n")  # not a lease, so filelock never takes it over
     with pytest.raises(BusyError, match=f"{marker} marks it as taken"):
         LocalFolder(str(tmp_path)).lock()
-    marker.rmdir()
+    marker.unlink()
     (folder := LocalFolder(str(tmp_path))).lock()
     folder.unlock()

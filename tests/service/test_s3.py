@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 import xarray as xr
+from libraries import library_job, write_cell
 from outages import FAULTS, Proxy
 from processes import HELD, Processes, fit_job, forget_s3, free_port, point_s3_at, sample_table, sweep, sweep_from
 from processes import contents as local_contents
@@ -252,3 +253,14 @@ def test_a_bucket_that_ignores_a_condition_is_refused(bucket, proxy, job, cli, h
     assert list(objects(bucket, f"{header}.zarr")) == ["_run/lock"]
     proxy.mend()
     assert cli("run", path).status == 0
+
+
+@pytest.mark.slow
+def test_a_library_grows_on_s3(bucket, job, tmp_path):
+    for width in (1, 3):
+        write_cell(tmp_path, width)
+    run(path := job(library_job(store="s3://bucket/grown.zarr")))
+    write_cell(tmp_path, 2)
+    assert run(path).facts["reused"].startswith("4 of 6 tasks")
+    assert contents(bucket, "grown.zarr") == local_contents(run(job(library_job(), "local")).store)
+    assert not objects(bucket, "grown.zarr/_run/earlier")

@@ -15,13 +15,15 @@ from ...core.units import counted, format_bytes
 from ...data.diagnosis.advice import advise_job, describe_surroundings
 from ...data.fit_options import parse_options
 from ...data.sources import read_data, read_given
+from ...execution.growth import GrowingJob
 from ...jobs.file import JobFile
-from ...jobs.job import Job, Stage
+from ...jobs.job import Stage
 from ...jobs.structure.values import Values
 from ...stores.folder import Folder
 from ...stores.layout import Layout
 from ...stores.ledger import Record
 from .given import digest, kept
+from .growth import LibraryGrowth
 from .hold_out import held_out, tangential
 from .layout import extraction_layout
 from .library import disagreements, split_cells
@@ -33,7 +35,7 @@ _TASK_SECONDS = 0.5
 _TASK_SAMPLES = 50_000  # they travel through the scheduler
 
 
-class ExtractionJob(Job):
+class ExtractionJob(GrowingJob):
     threads = 1  # small NumPy calls hold the GIL
 
     def __init__(self, file: JobFile, given: tuple[Any, Mapping[str, Any]] | None = None) -> None:
@@ -128,6 +130,10 @@ class ExtractionJob(Job):
 
     def layout(self) -> Layout:
         return self._layout
+
+    def growth(self) -> LibraryGrowth:
+        samples = self._blocks, self._windows, self._cells
+        return LibraryGrowth(self.file, self.options, self._layout, self._frequencies, *samples)
 
     def stages(self) -> list[Stage]:
         options, count = self.options, len(self._frequencies)

@@ -21,7 +21,7 @@ _SOLUTION = [column.name for column in fields(Solution)]
 _DIPOLAR = 0  # the `kind` of a dipolar solution; a model numbers its refinements from 1
 
 
-def _block_key(task: int) -> str:
+def block_key(task: int) -> str:
     return f"{RUN}/work/{task}"
 
 
@@ -58,12 +58,12 @@ def write_fits(folder: Folder, task: int, band: Band, fits: list[FrequencyFit]) 
         arrays[name] = np.concatenate(column) if np.ndim(first) else column
         if np.ndim(first):
             arrays[f"{name}_edges"] = np.cumsum([0, *map(len, column)])
-    return write_arrays(folder, _block_key(task), arrays)
+    return write_arrays(folder, block_key(task), arrays)
 
 
 def read_fits(folder: Folder, task: int) -> tuple[Band, list[FrequencyFit]]:
     """Reads what `write_fits` wrote. A refinement's coefficients come back flattened."""
-    arrays = read_arrays(folder, _block_key(task))
+    arrays = read_arrays(folder, block_key(task))
     band = Band(Samples(*(arrays.pop(f"sample_{name}") for name in COLUMNS)), arrays.pop("used"))
     fits = [FrequencyFit(*pair, errors=row) for pair, row in zip(band.frequencies(), arrays.pop("errors"), strict=True)]
     columns = {}
