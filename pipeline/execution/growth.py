@@ -5,6 +5,7 @@ replace, or were set aside below `_run/earlier` when the store was laid out anew
 repeated, and a task whose earlier files are missing or damaged is simply computed.
 """
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -35,8 +36,11 @@ class Growth(ABC):
         """A hash of everything on which a task's record and the contents of its files depend."""
 
     @abstractmethod
-    def renamed(self, stage: str, index: int, key: str) -> str:
-        """The name that a task gives to the file which an earlier task with the same digest called `key`."""
+    def renamed(self, stage: str, index: int, key: str) -> tuple[str, str]:
+        """The earlier and the new name of a file, `key`, of an earlier task that has the same digest as this one.
+
+        It may name a folder above the file instead, if only that task writes there. A folder is quicker to move.
+        """
 
 
 class GrowingJob(Job):
@@ -101,8 +105,16 @@ def reuse(job: Job, folder: Folder) -> Generator[tuple[int, int], None, None]:
         left = ((s.name, index) for s in job.stages() for index in tasks_left(folder, s.name, s.count))
         tasks = [(task, found) for task in left if (found := earlier.get(growth.digest(*task)))]
 
+        taking = threading.Lock()
+
         def take(task: tuple[str, int], found: list[_EarlierTask]) -> bool:
-            return any(_take(folder, growth, *task, each) for each in found)
+            while True:
+                with taking:  # two cells may have equal samples, and files can be moved only once
+                    if not found:
+                        return False
+                    candidate = found.pop()
+                if _take(folder, growth, *task, candidate):
+                    return True
 
         with ThreadPoolExecutor(_THREADS) as pool:
             done = 0
@@ -113,7 +125,8 @@ def reuse(job: Job, folder: Folder) -> Generator[tuple[int, int], None, None]:
 
 
 def _take(folder: Folder, growth: Growth, stage: str, index: int, earlier: _EarlierTask) -> bool:
-    files = {}
+    """Gives a task the files and the record of an earlier one, if those files are whole."""
+    files, moves = {}, {}
     for key, size in earlier.record["files"].items():
         try:
             content = earlier.folder.read(earlier.prefix + key)
@@ -121,7 +134,13 @@ def _take(folder: Folder, growth: Growth, stage: str, index: int, earlier: _Earl
             return False
         if content is None or len(content) != size or not is_whole(content):
             return False
-        files[name := growth.renamed(stage, index, key)] = size
-        folder.write_copy(name, content, earlier.folder, earlier.prefix + key)
+        old, new = growth.renamed(stage, index, key)
+        files[name := new + key.removeprefix(old)] = size
+        if earlier.folder is folder:
+            moves[earlier.prefix + old] = new
+        else:
+            folder.write_copy(name, content, earlier.folder, key)
+    for old, new in moves.items():
+        folder.move(old, new)
     write_record(folder, stage, index, earlier.record | {"files": files})
     return True

@@ -95,9 +95,9 @@ class LocalFolder(Folder):
 
     def move(self, key: str, to: str) -> None:
         self.check_claim()
-        (self.path / to).parent.mkdir(parents=True, exist_ok=True)
+        (target := self.path / to).parent.mkdir(parents=True, exist_ok=True)
         try:
-            (self.path / key).rename(self.path / to)
+            (self.path / key).rename(target)
         except OSError:  # nothing is there, or an interrupted run has moved some files already
             super().move(key, to)
 
@@ -108,7 +108,7 @@ class LocalFolder(Folder):
 
     def sizes(self, key: str = "") -> dict[str, int]:
         found: dict[str, int] = {}
-        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self.path / key) as entries:
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(f"{self.location}/{key}") as entries:
             for entry in entries:
                 below = f"{key}/{entry.name}" if key else entry.name
                 with suppress(FileNotFoundError):  # a run may be renaming it

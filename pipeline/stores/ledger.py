@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from .folder import RUN, Folder
@@ -47,11 +48,15 @@ def _parsed(content: bytes | None) -> Record | None:
 
 def tasks_left(folder: Folder, stage: str, count: int) -> list[int]:
     """The tasks that have no record, or have a file that is missing or not of the recorded size."""
-    sizes = folder.sizes()
+    listed = cache(folder.sizes)  # the arrays are listed only for a stage that has written to them
+
+    def size_of(key: str) -> int | None:
+        return listed(RUN if key.startswith(f"{RUN}/") else "").get(key)
+
     return [
         index
         for index, record in enumerate(read_records(folder, stage, count))
-        if record is None or any(sizes.get(key) != size for key, size in record["files"].items())
+        if record is None or any(size_of(key) != size for key, size in record["files"].items())
     ]
 
 

@@ -22,9 +22,6 @@ _AT_ONCE = 10  # requests; the size of botocore's pool of connections
 _PAGE = 1000  # keys; the most that S3 deletes in one request
 _IN_MEMORY = 64 << 20  # bytes of a file that is being written; a larger one is buffered on the local disk
 _PASSING = (408, 429, 499, 500, 502, 503, 504)  # the HTTP statuses of failures that may pass
-# The base classes, in Python, botocore and aiohttp, of the errors of a connection that breaks or falls silent.
-_BROKEN_CONNECTION = {"ConnectionError", "TimeoutError", "HTTPClientError", "IncompleteReadError", "ClientPayloadError"}
-_BROKEN_CONNECTION |= {"ClientConnectionError"}
 _NEEDS_CONDITIONS = "use storage that has conditional writes, or keep the store on a disk"
 _OPTIONS: dict[str, Any] = {"use_listings_cache": False}
 
@@ -123,7 +120,7 @@ class S3Folder(Folder):
 
     def move(self, key: str, to: str) -> None:
         self.check_claim()
-        names = list(self.sizes(key))
+        names = list(self.sizes(key)) or [key] * (self.size(key) is not None)
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             list(pool.map(lambda name: self._copy(name, self, to + name.removeprefix(key)), names))
         self._delete(names)
@@ -192,6 +189,8 @@ class S3Folder(Folder):
 
 def _explained(error: Exception, location: str) -> Exception:
     """One line in place of the many errors of s3fs, botocore and aiohttp."""
+    from botocore import exceptions as boto
+
     response = getattr(error.__cause__, "response", None) or {}
     status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
     if status == 416:
@@ -201,14 +200,14 @@ def _explained(error: Exception, location: str) -> Exception:
     reason = without_credentials(str(error) or type(error).__name__)
     if status == 501:
         return RunError(f"{location}: S3 failed ({reason}); {_NEEDS_CONDITIONS}")
-    classes = {kind.__name__ for kind in type(error).__mro__}
     cause = getattr(error, "kwargs", {}).get("error")  # botocore keeps aiohttp's error here
     if status:
         may_pass = status in _PASSING or response.get("Error", {}).get("Code") == "RequestTimeout"
-    elif classes & {"SSLError", "ConnectTimeoutError"} or hasattr(cause, "os_error"):  # no connection was made
-        may_pass = is_expected_to_answer()
+    elif isinstance(error, boto.SSLError | boto.ConnectTimeoutError) or hasattr(cause, "os_error"):
+        may_pass = is_expected_to_answer()  # no connection was made
     else:
-        may_pass = bool(classes & _BROKEN_CONNECTION)
+        broken = boto.ConnectionError, boto.HTTPClientError, boto.IncompleteReadError, ConnectionError, TimeoutError
+        may_pass = isinstance(error, broken) or type(error).__module__.startswith("aiohttp")
     if may_pass:
         return OutageError(f"{location}: S3 failed ({reason}); try again", reason)
     refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__

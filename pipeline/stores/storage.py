@@ -60,9 +60,10 @@ class Folder(ABC):
         self.write(key, content)
 
     def move(self, key: str, to: str) -> None:
-        """Moves the files below a key, if there are any, to below another key of this folder."""
-        for name in self.sizes(key):
-            self.write(to + name.removeprefix(key), self.read(name) or b"")
+        """Gives a file, or a folder with all in it, another key, if it is there. Files at that key are replaced."""
+        for name in self.sizes(key) or [key]:
+            if (content := self.read(name)) is not None:
+                self.write(to + name.removeprefix(key), content)
         self.remove(key)
 
     def check_claim(self) -> None:

@@ -111,6 +111,14 @@ def test_a_further_data_table_is_growth_too(path, fitted):
     equals_a_fit_from_scratch(path)
 
 
+def test_cells_with_equal_samples_each_keep_a_fit(path, fitted):
+    for width in (2, 0.5):
+        shutil.copy(path.with_name("cell_w1mm.csv"), path.with_name(f"cell_w{width}mm.csv"))
+        run(path)
+    assert len(fitted) == 2
+    equals_a_fit_from_scratch(path)
+
+
 def test_damaged_results_are_not_kept(path, fitted):
     for key in ("chi/c/0/0/0", "_run/work/1"):
         (file := path.with_suffix(".zarr") / key).write_bytes(file.read_bytes()[::-1])
@@ -145,7 +153,7 @@ def test_what_is_not_growth_needs_overwrite(path, cli, change):
 
 @pytest.mark.parametrize(
     ("owner", "step", "count"),
-    [(LocalFolder, "move", 5), (runner, "write_layout", 0), (growth, "write_record", 1)],
+    [(LocalFolder, "move", 5), (runner, "write_layout", 0), (growth, "_take", 1)],
     ids=["setting aside", "laying out", "reusing"],
 )
 def test_an_interrupted_growth_keeps_the_earlier_fits(path, fitted, monkeypatch, owner, step, count):

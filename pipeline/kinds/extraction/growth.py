@@ -19,6 +19,7 @@ from ...execution.growth import Growth
 from ...execution.workers import build
 from ...jobs.document import Place, parse_document
 from ...jobs.file import JobFile
+from ...stores.chunks import chunk_key
 from ...stores.folder import from_store
 from ...stores.layout import Layout
 from ...stores.ledger import Record
@@ -64,12 +65,11 @@ class LibraryGrowth(Growth):
             return _hashed([stage, self._fitter, self.windows[index][0]], self.windows[index][1])
         return _hashed([stage, self._fitter, self._chunks, self.cells[index].label], self.cells[index].band)
 
-    def renamed(self, stage: str, index: int, key: str) -> str:
+    def renamed(self, stage: str, index: int, key: str) -> tuple[str, str]:
         if stage != "assemble":
-            return block_key(index) if stage == "fit" else window_key(index)
-        name, c, *place = key.split("/")
-        cell = self.cells[index].index
-        return "/".join([name, c, *map(str, cell), *place[len(cell) :]])
+            return key, block_key(index) if stage == "fit" else window_key(index)
+        parts, cell = key.split("/"), self.cells[index].index
+        return "/".join(parts[: 2 + len(cell)]), chunk_key(parts[0], cell)
 
     @cached_property
     def _fitter(self) -> str:
