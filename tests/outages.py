@@ -4,6 +4,7 @@ import http.client
 import socket
 import struct
 import threading
+import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -71,11 +72,15 @@ class Proxy(ThreadingHTTPServer):
         self.fault, self.failed, self.ignored = None, 0, {"expect"}
 
     def fail(self, fault, seconds):
-        self.fault = fault
-        timer = threading.Timer(seconds, setattr, (self, "fault", None))
-        timer.daemon = True
-        timer.start()
-        return timer
+        """Fails every request for so long, from the first write of a chunk."""
+        began = []
+
+        def during(method, path):
+            if method == "PUT" and "/T/c/" in path and not began:
+                began.append(time.monotonic())
+            return fault if began and time.monotonic() - began[0] < seconds else None
+
+        self.fault = during
 
     def __exit__(self, *_):
         self.shutdown()

@@ -154,11 +154,6 @@ def test_an_endpoint_that_is_down_is_one_message(cli, monkeypatch):
     assert result.status == 1 and result.err.count("\n") == 1 and "AWS_ENDPOINT_URL" in result.err
 
 
-def outage_at_first_task(proxy, fault, seconds):
-    timers = []
-    return lambda *_: timers or timers.append(proxy.fail(fault, seconds))
-
-
 @pytest.mark.filterwarnings("ignore:.*trying again")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_every_kind_of_request_is_tried_again(bucket, proxy, fault, monkeypatch):
@@ -192,8 +187,9 @@ def test_every_kind_of_request_is_tried_again(bucket, proxy, fault, monkeypatch)
 def test_a_run_rides_out_an_outage_and_says_so(bucket, proxy, job, fault, seconds, workers):
     name = f"outage-{fault}-{seconds}.zarr"
     path = job(sweep(frequencies=3, store=f"s3://bucket/{name}"))
+    proxy.fail(fault, seconds)
     with pytest.warns(UserWarning, match=f"{name}: S3 has failed for .* trying again") as told:
-        run(path, workers=workers, progress=outage_at_first_task(proxy, fault, seconds))
+        run(path, workers=workers)
     assert seconds // 20 < sum("trying again" in str(each.message) for each in told) <= 1 + seconds // 10
     assert proxy.failed < 40 + 8 * seconds
     assert contents(bucket, name) == local_contents(run(job(sweep(frequencies=3), "local")).store)
