@@ -7,6 +7,7 @@ from . import kinds  # noqa: F401 (importing it registers them)
 from .core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .api.compare import compare
     from .api.fit_result import Fit
     from .api.fits import fit, open_fit
     from .api.jobs import check, run, sweep
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "RunError",
     "check",
+    "compare",
     "example",
     "export",
     "fit",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "Fit": ".api.fit_result",
     "check": ".api.jobs",
+    "compare": ".api.compare",
     "example": ".examples",
     "export": ".results.export",
     "fit": ".api.fits",

@@ -48,6 +48,10 @@ class Samples:
 
     def sorted(self) -> "Samples":
         """Sorts by parameters, then frequency, then each later column. The result doesn't depend on the old order."""
+        return self[self.order()]
+
+    def order(self) -> Indices:
+        """The indices that sort the rows."""
         codes = ((self.direction * 2 + self.coefficient) * 4 + self.pol_out) * 4 + self.pol_in
         keys = [
             *(self.parameters[name] for name in sorted(self.parameters)),
@@ -59,7 +63,7 @@ class Samples:
         order = np.lexsort(keys[::-1])
         if np.all([(column := key[order])[1:] == column[:-1] for key in keys], axis=0).any():  # repeats are rare
             order = np.lexsort([self.std, self.value, *keys[::-1]])
-        return self[order]
+        return np.asarray(order)
 
     @staticmethod
     def join(parts: Sequence["Samples"]) -> "Samples":

@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ...pipeline.core.errors import InputError, RunError
 from ...pipeline.stores.credentials import without_credentials
-from . import data, jobs, results, serve, sheets, stores
+from . import comparison, data, jobs, results, serve, sheets, stores
 from .console import warn
 
 app = App(
@@ -24,7 +24,7 @@ app = App(
     suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
-_MODULES = (jobs, stores, data, results, sheets, serve)
+_MODULES = (jobs, stores, data, results, comparison, sheets, serve)
 for order, command in enumerate(command for module in _MODULES for command in module.COMMANDS):
     app.command(command, sort_key=order)
 

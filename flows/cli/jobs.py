@@ -1,11 +1,13 @@
 """Commands on job files."""
 
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from ...pipeline.core.errors import InputError, RunError
+from ...pipeline.core.summary import Summary
 from ..server import configured_url
 from .console import progress_display, show
 
@@ -64,6 +66,21 @@ def _run(jobs: Sequence[Path], workers: int | None, scheduler: str | None, prefe
             print()
 
 
+def init(folder: Path, /, *, overwrite: bool = False) -> None:
+    """Write a commented job, FOLDER/job.toml, that fits the exports in a folder.
+
+    Args:
+        folder: The folder of exports. Folders within it are searched too.
+        overwrite: Replace a job.toml that is already there.
+    """
+    from ...pipeline.kinds.extraction.draft.job_text import write_job
+
+    summary = write_job(folder, overwrite)
+    show(summary)
+    first = "Check what it assumes" if summary.complete else "Complete the job"
+    print(f"\n{first}, then: metasweep run {shlex.quote(summary.store)}", file=sys.stderr)
+
+
 def check(job: Path, /, *, plot: Path | None = None) -> None:
     """Validate a job, and print what it would do.
 
@@ -93,7 +110,10 @@ def example(name: str | None = None, folder: Path = Path(), /) -> None:
     """
     from ...pipeline import examples
 
-    print(*(examples.example(name, folder) if name else examples.example_names()), sep="\n")
+    if name:
+        print(*examples.example(name, folder), sep="\n")
+    else:
+        print(Summary("", {name: examples.description(name) for name in examples.example_names()}, [], True))
 
 
-COMMANDS: list[Callable[..., int | None]] = [run, check, example]
+COMMANDS: list[Callable[..., int | None]] = [init, run, check, example]

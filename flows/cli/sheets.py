@@ -17,7 +17,8 @@ def symmetry(*operations: str, nonreciprocal: bool = False) -> None:
 
     Args:
         operations: Any of mirror_x, mirror_y, mirror_z, mirror_xy, mirror_x-y, c2_x, c2_y, c2_z, c2_xy, c2_x-y, c3_z,
-            c4_z, c6_z, s4_z and inversion. mirror_x negates x; mirror_xy swaps x and y.
+            c4_z, c6_z, s4_z and inversion. mirror_x negates x; mirror_xy swaps x and y. Or a point group, such
+            as C4v or D2h.
         nonreciprocal: Leave out the ties of reciprocity.
     """
     from ...pipeline.kinds.extraction.plans.dipolar import describe_symmetry, unknowns_of
@@ -52,14 +53,13 @@ def formula(
         format: The language to print.
     """
     from ... import solver
-    from ...pipeline.kinds.extraction.plans.dipolar import names_of
+    from ...pipeline.kinds.extraction.plans.dipolar import names_of, operations_named
     from ...solver.sheets.components import COMPONENTS
-    from ...solver.sheets.symmetry import OPERATIONS
 
     try:
         found = solver.formula(
             coefficient,
-            symmetry=names_of(symmetry, list(OPERATIONS), "symmetry"),
+            symmetry=operations_named(symmetry),
             components=names_of(components, COMPONENTS, "component") or None,
             reciprocal=not nonreciprocal,
             media=media,
@@ -102,7 +102,6 @@ def plan(
     """
     from ...pipeline.kinds.extraction.plans import dipolar, rational
     from ...pipeline.stores.reader import folder_of
-    from ...solver.sheets.symmetry import OPERATIONS
 
     widest = 60 if theta_max is None else theta_max
     setting, left = dipolar.checked_setting(widest, front_eps, back_eps, count), list[str]()
@@ -118,7 +117,7 @@ def plan(
     elif components:
         raise InputError("--components names the unknowns of a dipolar sheet; remove it, or --model")
     else:
-        operations = dipolar.names_of(symmetry, list(OPERATIONS), "symmetry")
+        operations = dipolar.operations_named(symmetry)
         table, words = rational.first_runs(operations, not nonreciprocal, widest, setting, both_sides, count)
     print(table, flush=True)
     print(words, file=sys.stderr)

@@ -21,7 +21,8 @@ from ..jobs.structure.media import parse_media
 from ..jobs.structure.values import Values
 from .diagnosis.advice import advise, advise_job, describe_surroundings
 from .extract_section import ExtractSection
-from .fit_options import parse_options
+from .fit_options import FitOptions, parse_options
+from .found_symmetry import with_found_symmetry
 from .readers.samples import parameter_header
 from .sources import Data, read_data, read_given
 
@@ -102,6 +103,16 @@ def sample_table(data: Data) -> "pd.DataFrame":
     return table
 
 
+def read_extraction(path: str) -> tuple[Data, FitOptions, JobFile]:
+    """Reads the data of a job file, with or without phase."""
+    job = read_job(path)
+    if "data" not in job.kind.tables:
+        job.root.fail("has no [[data]]; name an extraction job or a data file")
+    section = validated(ExtractSection, job.tables.get("extract", {}), job.root / "extract")
+    options = parse_options(job, section, Values.of(job, sweeps=False))
+    return read_data(job, options.media, needs_phase=False), options, job
+
+
 def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Surroundings, JobFile | None]:
     """Reads the arguments of `read_samples`. Returns the data, their media, and the job if one was named."""
     keys = {key: value for key, value in keys.items() if value is not None}
@@ -111,12 +122,10 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
     if jobs := [path for path in paths if path.lower().endswith(".toml")]:
         if len(files) > 1 or keys:
             raise InputError(f"{jobs[0]}: a job says how to read its data; give it alone, with no other file or flag")
-        job = read_job(jobs[0])
-        if "data" not in job.kind.tables:
-            job.root.fail("has no [[data]]; name an extraction job or a data file")
-        section = validated(ExtractSection, job.tables.get("extract", {}), job.root / "extract")
-        options = parse_options(job, section, Values.of(job, sweeps=False))
-        data = read_data(job, options.media, needs_phase=False)
+        data, options, job = read_extraction(jobs[0])
+        if all(origin.has_phase for origin in data.origins):
+            options, symmetry = with_found_symmetry(options, data.samples)
+            data.reports |= symmetry
         data.warnings += advise_job(data, job, options).warnings
         data.reports |= describe_surroundings(data, options.media, job.sections.media.model_fields_set)
         return data, options.media, job

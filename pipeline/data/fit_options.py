@@ -13,9 +13,10 @@ from ...solver.fitting.design import Setting
 from ...solver.fitting.model_fitter import FitSetup, ModelFitter
 from ...solver.forward.stack import Slab
 from ...solver.models import FITTERS
+from ...solver.samples import Samples
 from ...solver.sheets.components import COMPONENTS
-from ...solver.sheets.symmetry import OPERATIONS, Unknowns, allowed
-from ...solver.waves.media import wavenumber
+from ...solver.sheets.symmetry import SYMMETRY_NAMES, Unknowns, allowed, operations_of
+from ...solver.waves.media import refractive_index, wavenumber
 from ..core.units import parse_complex
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
@@ -40,6 +41,7 @@ class FitOptions:
     components: tuple[str, ...] | None = None
     fixed: Mapping[str, complex] = field(default_factory=dict)
     period: tuple[float, float] | None = None
+    finds_symmetry: bool = False  # the job says symmetry = "auto"
 
     def setting(self, frequency: float) -> Setting:
         return setting_at(self.media, frequency)
@@ -70,10 +72,28 @@ def setting_at(media: Surroundings, frequency: float | Real) -> Setting:
     )
 
 
+def refractive_indices(samples: Samples, media: Surroundings) -> tuple[Real, Real]:
+    """Re n of the front, and of the lit medium, for each sample."""
+    front, back = (
+        refractive_index(side.at({"frequency": samples.frequency})).real for side in (media.front, media.back)
+    )
+    return front, np.where(samples.direction == 0, front, back)
+
+
+def tangential(samples: Samples, media: Surroundings) -> Real:
+    """kt of each sample, in units of k0."""
+    return np.asarray(refractive_indices(samples, media)[1] * np.sin(np.radians(samples.theta)))
+
+
 def parse_options(file: JobFile, section: ExtractSection, values: Values) -> FitOptions:
     place = file.root / "extract"
     listed = [section.symmetry] if isinstance(section.symmetry, str) else section.symmetry or []
-    symmetry = tuple(choice(name, tuple(OPERATIONS), place / "symmetry", "symmetry") for name in listed)
+    if any(name.strip().lower() == "cs" for name in listed):
+        (place / "symmetry").fail('Cs doesn\'t say where the mirror is; write "mirror_x", "mirror_y" or "mirror_z"')
+    names = [choice(name, (*SYMMETRY_NAMES, "auto"), place / "symmetry", "symmetry") for name in listed]
+    if (finds := "auto" in names) and len(names) > 1:
+        (place / "symmetry").fail('"auto" finds the whole symmetry, so it must stand alone; remove it or the others')
+    symmetry = () if finds else operations_of(names)
     components = section.components and [
         choice(c, COMPONENTS, place / "components", "component") for c in section.components
     ]
@@ -95,7 +115,9 @@ def parse_options(file: JobFile, section: ExtractSection, values: Values) -> Fit
     tables += [(file.root / "data" / i, table.get("period")) for i, table in enumerate(file.tables.get("data", ()))]
     period = next((parse_period(written, at / "period") for at, written in tables if written is not None), None)
     listed_components = None if components is None else tuple(components)
-    return FitOptions(unknowns, symmetry, section.reciprocal, order, media, model, listed_components, fixed, period)
+    return FitOptions(
+        unknowns, symmetry, section.reciprocal, order, media, model, listed_components, fixed, period, finds
+    )
 
 
 def _model(section: ExtractSection, place: Place) -> tuple[str, int | str]:

@@ -9,7 +9,7 @@ from ...solver.waves.incidence import DIRECTIONS
 from ...solver.waves.media import C0
 from ..core.slips import missing_unit
 from ..core.units import parse_real, plain, unit_size
-from ..jobs.document import Place, choice, validated
+from ..jobs.document import FILL_IN, Place, choice, validated
 from ..tabular.column_names import known_unit, variable_name
 from .bench_keys import LENGTHS, Bench, BenchSection, parse_bench
 from .traces import Variable, parse_variable
@@ -45,6 +45,7 @@ class DataSection(BenchSection):
     parameters: dict[str, Any] | None = None
     ignore: Any = None
     period: Any = None
+    hold_out: Any = None
 
 
 @dataclass
@@ -76,6 +77,7 @@ class DataOptions:
     axes: list[str] = field(default_factory=list)  # the array that runs along each dimension, in a file of arrays
     frequency: float | None = None  # of a file that gives none
     bench: Bench = field(default_factory=Bench)
+    held_out: bool = False  # the samples only score the fit
     needs_phase: bool = True  # as a fit does
     corrected: bool = True  # False reads the files as the first release did, to repair a store that it made
     used: set[str] = field(default_factory=set)  # the names in `select` that some file has
@@ -88,6 +90,8 @@ class DataOptions:
 
 def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] | None = None) -> DataOptions:
     """Checks the keys of one [[data]] table. `objects` are samples in memory, which are read beside its files."""
+    for key in (key for key, value in table.items() if isinstance(value, str) and value == FILL_IN):
+        (place / key).fail("the files don't say this; fill in or replace that line, as the comment above it says")
     section = validated(DataSection, table, place)
     patterns = _texts(section.path, place / "path", '"runs/*.s4p"')
     options = DataOptions(
@@ -144,6 +148,9 @@ def parse_options(table: dict[str, Any], place: Place, objects: dict[Path, Any] 
     options.bench, options.axes = parse_bench(section, place), _texts(section.axes, place / "axes", '"theta"')
     if section.frequency is not None:
         options.frequency = _frequency(section.frequency, place / "frequency")
+    if not isinstance(section.hold_out, bool | None):
+        (place / "hold_out").fail("should be true, to hold out this whole table; name angles under [extract]")
+    options.held_out = bool(section.hold_out)
     options.band = _band(section.band, place / "band")
     options.period = parse_period(section.period, place / "period")
     options.ignore = {variable_name(name) for name in _texts(section.ignore, place / "ignore", '"mesh_pass"')}

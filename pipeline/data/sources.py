@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from ...solver.arrays import Flags
 from ...solver.samples import Samples
 from ...solver.waves.incidence import DIRECTIONS
 from ...solver.waves.media import C0
 from ..core.errors import suggestion
 from ..core.slips import missing_unit
-from ..core.units import counted, format_value
+from ..core.units import format_value
 from ..jobs.document import Place, choice
 from ..jobs.file import JobFile
 from ..jobs.structure.laws import Surroundings
@@ -39,7 +40,7 @@ from .library import join_cells
 from .options import DataOptions, missing_units, parse_options, parse_period
 from .patterns import find_files
 from .readers.choice import read_export, read_exports
-from .reports import describe
+from .reports import FileReport, describe, overview, some_files
 from .traces import Export, Trace, Variable, gathered
 
 
@@ -59,6 +60,8 @@ class Data:
     # An empty text stands for a change that leaves their numbers right, such as a new name for an axis.
     corrections: list[str] = field(default_factory=list)
     is_raw: bool = False  # the data seem not to be normalized, and `warnings` says so
+    overview: dict[str, str] = field(default_factory=dict)  # `reports`, summed up over like files
+    held_out: Flags | None = None  # the samples of the tables with hold_out = true, if there are any
 
     @property
     def media_doubted(self) -> bool:
@@ -136,7 +139,7 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     """Reads the inputs of all [[data]] tables, and joins their samples."""
     sources = [_read(options) for options in tables]
     merge_frequencies([export for source in sources for export in source.exports])
-    reports: dict[str, str] = {}
+    reports: dict[str, FileReport] = {}
     for number, source in enumerate(sources, 1):
         for export in source.exports:
             label = _label(export.path, source.options)
@@ -144,14 +147,17 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
         _require_samples(source)
     warnings = [warning for source in sources for warning in _warnings(source, media)]
     library = join_cells([entry for source in sources for entry in source.placed], tables[0].corrected)
-    if library.report:
-        reports["library"] = library.report
+    of_library = {"library": library.report} if library.report else {}
     files = sorted(
         {e.path for s in sources for e in chain(s.exports, *s.standards.values()) if e.path not in s.options.objects}
     )
-    data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
+    lines = {label: str(report) for label, report in reports.items()} | of_library
+    data = Data(library.samples, library.units, files, lines, warnings + library.warnings)
+    data.overview = overview(reports) | of_library
     data.is_raw = any(source.is_raw for source in sources)
     data.origins = [origin for source in sources for origin in source.origins]
+    if any(options.held_out for options in tables):
+        data.held_out = np.repeat([o.options.held_out for o in data.origins], [o.rows for o in data.origins])
     stated = [entry for source in sources for entry in source.stated_media]
     data.stated_media = dict(
         sorted(stated, key=lambda entry: not entry[1].agrees)
@@ -209,11 +215,11 @@ def _calibrate(export: Export, ports: dict[str, Port], source: _DataTable, media
     export.traces = gathered(calibrated(list(measurements(export, ports, source.references, options)), export, options))
 
 
-def _place(export: Export, source: _DataTable, media: Surroundings) -> str:
+def _place(export: Export, source: _DataTable, media: Surroundings) -> FileReport:
     """Adds the file's samples to the source, and returns its report."""
     options = source.options
     if not export.traces and export.completes:
-        return f"{export.format}; the other part of {export.completes.name}"
+        return FileReport(export.format, notes=[f"the other part of {export.completes.name}"])
     ports, placed = map_ports(export, options), []
     if options.bench.standards or options.bench.gate:
         _calibrate(export, ports, source, media)
@@ -313,7 +319,7 @@ def _warnings(source: _DataTable, media: Surroundings) -> list[str]:
 
 
 def _some(paths: list[Path]) -> str:
-    return paths[0].name + (f" and {counted(len(paths) - 1, 'other file')}" if len(paths) > 1 else "")
+    return some_files([path.name for path in paths])
 
 
 def _label(path: Path, options: DataOptions) -> str:

@@ -2,6 +2,7 @@
 
 import os
 from importlib.resources import files
+from itertools import takewhile
 from pathlib import Path
 
 from ..core.errors import InputError, suggestion
@@ -9,6 +10,13 @@ from ..core.errors import InputError, suggestion
 
 def example_names() -> list[str]:
     return sorted(entry.name for entry in files(__name__).iterdir() if entry.is_dir() and entry.name[0] != "_")
+
+
+def description(name: str) -> str:
+    """The first sentence of the comment that opens the example's first job."""
+    jobs = (entry for entry in (files(__name__) / name).iterdir() if entry.name.endswith(".toml"))
+    lines = min(jobs, key=lambda entry: len(entry.name)).read_text(encoding="utf-8").splitlines()
+    return " ".join(line[2:] for line in takewhile(lambda line: line.startswith("# "), lines)).split(". ")[0] + "."
 
 
 def example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:

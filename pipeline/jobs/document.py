@@ -16,6 +16,7 @@ from ..core.errors import InputError, suggestion
 from ..core.text import read_text
 
 JOB_SIZE_LIMIT = 10_000_000
+FILL_IN = "FILL IN"  # the value that `metasweep init` writes where only the user knows the right one
 _DATA_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|tsv|tab|xls[xm]?|tep)", re.I)
 
 Keys = tuple[str | int, ...]
@@ -99,8 +100,9 @@ def read_document(path: Path) -> tuple[dict[str, Any], Place]:
         if not _is_data_file(path):
             raise
     raise InputError(
-        f"{path}: this is a data file, not a job; `metasweep convert` shows how it is read. To fit it, write a job "
-        f"with the three lines [extract], [[data]] and path = {json.dumps(path.name, ensure_ascii=False)}"
+        f"{path}: this is a data file, not a job; `metasweep convert` shows how it is read. To fit it, let `metasweep "
+        "init` write a job for its folder, or write one with the three lines [extract], [[data]] and "
+        f"path = {json.dumps(path.name, ensure_ascii=False)}"
     )
 
 

@@ -129,26 +129,31 @@ def to_toml(tables: dict[str, Any], longest: int | None = None) -> str:
     A list of more than `longest` items is cut short, which makes the text a description that can't be run.
     """
 
-    def inline(value: Any) -> str:
-        if isinstance(value, str):
-            return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-        if isinstance(value, dict):
-            return f"{{ {', '.join(pairs(value))} }}" if value else "{}"
-        if isinstance(value, list):
-            if longest is not None and len(value) > longest:
-                return f"[{inline(value[0])}, … {len(value):,} values in all …, {inline(value[-1])}]"
-            return f"[{', '.join(map(inline, value))}]"
-        return str(value).lower() if isinstance(value, bool) else repr(value)
-
-    def pairs(table: dict[str, Any]) -> list[str]:
-        return [f"{key if _BARE_KEY.fullmatch(key) else inline(key)} = {inline(item)}" for key, item in table.items()]
-
     blocks = []
     for name, value in tables.items():
         if isinstance(value, dict):
-            blocks.append([f"[{name}]", *pairs(value)])
+            blocks.append([f"[{name}]", *_pairs(value, longest)])
         elif value:
-            blocks += [[f"[[{name}]]", *pairs(table)] for table in value]
+            blocks += [[f"[[{name}]]", *_pairs(table, longest)] for table in value]
         else:
             blocks.insert(0, [f"{name} = []"])
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def toml_value(value: Any, longest: int | None = None) -> str:
+    """One value as TOML text on one line."""
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value, longest))} }}" if value else "{}"
+    if isinstance(value, list):
+        if longest is not None and len(value) > longest:
+            first, last = (toml_value(value[i], longest) for i in (0, -1))
+            return f"[{first}, … {len(value):,} values in all …, {last}]"
+        return f"[{', '.join(toml_value(item, longest) for item in value)}]"
+    return str(value).lower() if isinstance(value, bool) else repr(value)
+
+
+def _pairs(table: dict[str, Any], longest: int | None) -> list[str]:
+    keys = (key if _BARE_KEY.fullmatch(key) else toml_value(key) for key in table)
+    return [f"{key} = {toml_value(item, longest)}" for key, item in zip(keys, table.values(), strict=True)]

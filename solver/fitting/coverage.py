@@ -1,26 +1,13 @@
 """Which azimuths a set of samples covers, directly or through the cell's symmetry and reciprocity."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from ..arrays import Flags, Real
-from ..sheets.symmetry import OPERATIONS
+from ..sheets.symmetry import symmetry_group
 
 SAME_AZIMUTH = 0.01  # degrees
-
-
-@cache
-def symmetry_group(symmetry: tuple[str, ...]) -> Real:
-    """All products of the named operations, (n, 3, 3). The identity comes first."""
-    group = [np.eye(3)]
-    for member in group:  # the list grows until it is closed under multiplication
-        for name in symmetry:
-            product = OPERATIONS[name] @ member
-            if not np.isclose(group, product).all(axis=(1, 2)).any():
-                group.append(product)
-    return np.array(group)
 
 
 def turned(phi: Real, operations: Real) -> Real:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Complex, Indices, Real
 from ..samples import Samples
+from ..sheets.symmetry import symmetry_group
 from .basis import Basis, powers_and_rotation
-from .coverage import is_covered, sampled_azimuths, symmetry_group, turned
+from .coverage import is_covered, sampled_azimuths, turned
 from .design import Illuminations, Setting, WaveTable, angles_of, solve_conditions
 from .trust import Noise
 

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Complex, Flags, Indices, Real
-from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths, symmetry_group
+from ..fitting.coverage import SAME_AZIMUTH, is_covered, sampled_azimuths
 from ..fitting.model_fitter import Arrays, FitSetup, ModelFitter
 from ..forward.stack import sides
 from ..samples import COEFFICIENTS
 from ..sheets.sheet import MatrixSheet, Sheet
+from ..sheets.symmetry import symmetry_group
 from ..waves.incidence import DIRECTIONS, Incidence
 from ..waves.media import refractive_index
 from .interpolation import Nodes

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -37,6 +38,54 @@ OPERATIONS: dict[str, Real] = {
     "s4_z": _mirror(0, 0, 1) @ _turn_about_z(90),
     "inversion": -np.eye(3),
 }
+
+# The main axis is z. A group with only some of the mirrors or half-turns in the plane has mirror_x or c2_x.
+POINT_GROUPS: dict[str, tuple[str, ...]] = {
+    "C1": (),
+    "Ci": ("inversion",),
+    "C2": ("c2_z",),
+    "C3": ("c3_z",),
+    "C4": ("c4_z",),
+    "C6": ("c6_z",),
+    "S4": ("s4_z",),
+    "S6": ("c3_z", "inversion"),
+    "C2v": ("mirror_x", "mirror_y"),
+    "C3v": ("mirror_x", "c3_z"),
+    "C4v": ("mirror_x", "c4_z"),
+    "C6v": ("mirror_x", "c6_z"),
+    "C2h": ("mirror_z", "c2_z"),
+    "C3h": ("mirror_z", "c3_z"),
+    "C4h": ("mirror_z", "c4_z"),
+    "C6h": ("mirror_z", "c6_z"),
+    "D2": ("c2_x", "c2_z"),
+    "D3": ("c2_x", "c3_z"),
+    "D4": ("c2_x", "c4_z"),
+    "D6": ("c2_x", "c6_z"),
+    "D2d": ("c2_x", "s4_z"),
+    "D3d": ("mirror_x", "c3_z", "inversion"),
+    "D2h": ("mirror_x", "mirror_y", "mirror_z"),
+    "D3h": ("mirror_x", "mirror_z", "c3_z"),
+    "D4h": ("mirror_x", "mirror_z", "c4_z"),
+    "D6h": ("mirror_x", "mirror_z", "c6_z"),
+}
+SYMMETRY_NAMES = (*OPERATIONS, *POINT_GROUPS)
+
+
+def operations_of(names: Iterable[str]) -> tuple[str, ...]:
+    """Return the names with each point group replaced by the operations that generate it."""
+    return tuple(operation for name in names for operation in POINT_GROUPS.get(name, (name,)))
+
+
+@cache
+def symmetry_group(symmetry: tuple[str, ...]) -> Real:
+    """All products of the named operations, (n, 3, 3). The identity comes first."""
+    group = [np.eye(3)]
+    for member in group:  # the list grows until it is closed under multiplication
+        for name in symmetry:
+            product = OPERATIONS[name] @ member
+            if not np.isclose(group, product).all(axis=(1, 2)).any():
+                group.append(product)
+    return np.array(group)
 
 
 @dataclass(frozen=True)
@@ -78,7 +127,7 @@ def _constraints(symmetry: Iterable[str], reciprocal: bool) -> Real:
     rows = [np.zeros((1, 36))]
     for name in symmetry:
         if name not in OPERATIONS:
-            raise ValueError(f"unknown symmetry {name!r}; use {', '.join(OPERATIONS)}")
+            raise ValueError(f"unknown symmetry {name!r}; use {', '.join(SYMMETRY_NAMES)}")
         both = np.kron(np.diag([1, np.round(np.linalg.det(OPERATIONS[name]))]), OPERATIONS[name])
         rows.append(np.kron(both, both) - np.eye(36))
     if reciprocal:
@@ -100,7 +149,7 @@ def allowed(
 
     Raises ValueError for a component that the symmetry forbids, and for fixed values that contradict a tie.
     """
-    symmetry, fixed = list(symmetry), dict(fixed or {})
+    symmetry, fixed = operations_of(symmetry), dict(fixed or {})
     starts, rows = free_directions(_constraints(symmetry, reciprocal))
 
     def row_of(name: str) -> int:

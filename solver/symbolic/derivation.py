@@ -64,7 +64,8 @@ def formula(
     Args:
         coefficient: "T" or "R", then the outgoing and the incident polarization, each one of TM, TE, RCP and LCP.
             For example, "T_TM_TM" or "R_LCP_TM".
-        symmetry: The symmetry operations of the cell, such as "mirror_x" and "c4_z", as in a job's [extract].
+        symmetry: The symmetry operations of the cell, such as "mirror_x" and "c4_z", or its point group,
+            such as "C4v".
         components: The components of χ that are not zero, such as "ee_xx". By default, all that the symmetry allows.
         reciprocal: Whether χ is reciprocal, so that each component fixes its partner.
         media: Which of ε and μ are symbols: "general" (all four), "dielectric" (μ = 1), "substrate" (μ = 1, and vacuum

@@ -11,7 +11,7 @@ from ...core.units import plain
 from ...tabular.column_names import split_unit, variable_name
 from ...tabular.distinct import distinct, row_codes
 from ...tabular.grid import Grid
-from ..conventions.angles import could_be_angle
+from ..conventions.angles import angle_called
 from ..options import DataOptions
 from ..traces import Export, Variable, column_variable, parse_variable
 
@@ -38,7 +38,7 @@ def swept_variables(
         named = {name, variable_name(grid.header[i])}
         if named & options.ignore or name.startswith("unnamed"):  # pandas gives this header to its row numbers
             continue
-        asked = name in options.select or name in options.angles.values() or could_be_angle(name)
+        asked = name in options.select or name in options.angles.values() or angle_called(name)
         if i in grid.words and not (variable := _with_units(grid, i)):
             if name in options.select:
                 kept &= _selected(grid, i, name, options)

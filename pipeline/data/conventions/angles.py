@@ -22,9 +22,9 @@ _MAYBE_PHI = re.compile(rf"ph|fi|az|azi|.*phi.*|(?:ö|õ|ƒó)(?:_{_AFFIX})*")
 _OF_THE_SOLVER = {"mesh_pass"}
 
 
-def could_be_angle(name: str) -> bool:
-    """Whether a variable of this name is taken for θ or φ."""
-    return any(pattern.fullmatch(name) for pattern in _ANGLES.values())
+def angle_called(name: str) -> str:
+    """Returns "theta" or "phi" if a variable of this name is taken for that angle, or else an empty text."""
+    return next((key for key, pattern in _ANGLES.items() if pattern.fullmatch(name)), "")
 
 
 def add_outside_variables(export: Export, in_name: dict[str, Variable], options: DataOptions) -> None:

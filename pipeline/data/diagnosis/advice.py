@@ -1,11 +1,12 @@
 """Runs the diagnosis on a job's data, and says which media and reference planes the fit uses."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from ....solver.fitting.diagnosis.records import Constraints, Diagnosis, Reading, Verdict
+from ....solver.fitting.diagnosis.records import Constraints, Diagnosis, Reading, Remedy, Verdict
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT, diagnose
 from ...core.units import format_value
 from ...jobs.file import JobFile
@@ -19,6 +20,7 @@ from .edits import edits, listed
 from .wording import Case, richer_model
 
 _EXACT = 1e-3  # an RMS misfit that a richer model couldn't be needed for
+_PROOF = 1e-5  # an RMS misfit that a wrong remedy couldn't reach
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,14 @@ class Advice:
         names_a_fault: Whether it names a fault of the job or the data that spoils the whole fit.
         explains_misfit: Whether it says why the misfit is large.
         richer_model: What to tell this job if its fit is poor. It is empty if there is no richer model.
+        certain: The numbers of a remedy that the data leave no doubt of, as in `Remedy.numbers`.
     """
 
     warnings: tuple[str, ...] = ()
     names_a_fault: bool = False
     explains_misfit: bool = False
     richer_model: str = ""
+    certain: Mapping[str, float] = field(default_factory=dict)
 
 
 def advise_job(data: Data, file: JobFile, options: FitOptions) -> Advice:
@@ -83,7 +87,18 @@ def advise(
         text += (
             " With no job, the keys of [[data]] are options of the same name, and the media are front_eps and back_eps."
         )
-    return Advice((text,), fault, fault or found.misfit > LARGE_MISFIT, richer)
+    return Advice((text,), fault, fault or found.misfit > LARGE_MISFIT, richer, _certain(found))
+
+
+def _certain(found: Diagnosis) -> Mapping[str, float]:
+    """The planes and half-spaces that make the fit exact, or else the ε that Snell's law gives from the angles."""
+    if not found.trials:
+        return {}
+    (remedy, misfit), is_alone = (found.trials[0].remedy, found.trials[0].misfit), len(found.trials) == 1
+    only_numbers = remedy == Remedy(numbers=remedy.numbers) and "thickness" not in remedy.numbers
+    if found.verdict is Verdict.REMEDY and is_alone and only_numbers and misfit < _PROOF:
+        return remedy.numbers
+    return {name: eps for name, eps in remedy.numbers.items() if found.snell and name in ("front_eps", "back_eps")}
 
 
 def _is_no_news(found: Diagnosis, has_job: bool, is_dipolar: bool, native: bool) -> bool:

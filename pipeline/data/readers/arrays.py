@@ -19,7 +19,7 @@ from ...tabular.dialect import fail
 from ...tabular.frames import frame_grid
 from ..columns.column_map import is_entry_key
 from ..columns.headers import parse_heading
-from ..conventions.angles import could_be_angle
+from ..conventions.angles import angle_called
 from ..options import DataOptions
 from ..traces import Export
 from .dataset import read_dataset
@@ -121,7 +121,7 @@ def _roles(given: DataInput, arrays: Arrays, options: DataOptions) -> tuple[list
     for name in (name for name in numeric if name not in (*entries, *variables)):
         word = variable_name(split_unit(name)[0])
         is_frequency = is_band(name) and not mapped & {"frequency", "wavelength"}
-        if (is_frequency or could_be_angle(word) or word in options.angles.values()) and word not in mapped:
+        if (is_frequency or angle_called(word) or word in options.angles.values()) and word not in mapped:
             variables.append(name)
     return list(dict.fromkeys(entries)), variables
 

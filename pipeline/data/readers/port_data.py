@@ -10,7 +10,7 @@ from ....solver.arrays import Complex, Real
 from ....solver.waves.media import wavenumber
 from ...tabular.column_names import variable_name
 from ...tabular.dialect import fail
-from ..conventions.angles import could_be_angle
+from ..conventions.angles import angle_called
 from ..traces import Export, Trace, Variable, named_variables, parameter_list, parse_variable
 
 _CST_PORT = re.compile(
@@ -46,7 +46,7 @@ def network_export(path: Path, name: str, network: PortData) -> Export:
             export.port_names[found[1]] = f"{found[2]}({mode})" if mode else found[2]
         elif found := _HFSS_PORT.match(comment):
             export.port_names[found[1]] = found[2].strip()
-        elif (found := _VARIABLE.fullmatch(comment)) and (in_variables or could_be_angle(variable_name(found[1]))):
+        elif (found := _VARIABLE.fullmatch(comment)) and (in_variables or angle_called(variable_name(found[1]))):
             assigned.append((found[1], found[2]))
         elif _DEEMBEDDED.search(comment) and not re.search(r"\b(no|not|off|false|none|without)\b", comment, re.I):
             distances = {float(parse_variable(length).values) for length in _LENGTH.findall(comment)}

@@ -143,7 +143,7 @@ def _port_count(header: _Header, body: Excerpt) -> int:
 
 
 def _network(header: _Header, body: Excerpt, ports: int) -> tuple[Real, Complex]:
-    from skrf.io.touchstone import Touchstone  # type: ignore[import-untyped]
+    from skrf.io.touchstone import Touchstone
 
     shape = header.keywords.get("matrix format", "full")
     order = header.keywords.get("two-port data order", "" if "version" in header.keywords else "21_12")

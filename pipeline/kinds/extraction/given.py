@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 
+from ....solver.arrays import Flags
 from ....solver.samples import COLUMNS, Samples
 from ...core.errors import InputError
 from ...data.sources import Data
@@ -15,11 +16,15 @@ from .work_files import read_arrays, write_arrays
 KEY = f"{RUN}/samples"
 
 
-def digest(samples: Samples, units: dict[str, str]) -> str:
-    """A hash of sorted samples, which stands for their files in a fingerprint."""
+def digest(samples: Samples, units: dict[str, str], used: Flags | None) -> str:
+    """A hash of sorted samples, which stands for their files in a fingerprint.
+
+    `used` is given if some of their tables are held out.
+    """
     hashed = hashlib.sha256(repr(sorted(units.items())).encode())
     for column in (*(getattr(samples, name) for name in COLUMNS), *map(samples.parameters.get, sorted(units))):
         hashed.update(np.ascontiguousarray(column).tobytes())
+    hashed.update(b"" if used is None else used.tobytes())
     return hashed.hexdigest()
 
 
@@ -28,6 +33,7 @@ def keep(folder: Folder, file: JobFile, data: Data) -> None:
     samples, units = data.samples, data.parameter_units
     arrays = {name: getattr(samples, name) for name in COLUMNS}
     arrays |= {"parameters": [samples.parameters[name] for name in units], "units": list(units.items())}
+    arrays |= {} if data.held_out is None else {"held_out": data.held_out}
     write_arrays(folder, KEY, arrays | {"warnings": data.warnings, "job": file.fingerprint([])})
 
 
@@ -46,4 +52,4 @@ def kept(file: JobFile) -> Data | None:
     units = dict(arrays["units"].tolist())
     parameters = dict(zip(units, arrays["parameters"], strict=True))
     samples = Samples(**{name: arrays[name] for name in COLUMNS}, parameters=parameters)
-    return Data(samples, units, [], {}, arrays["warnings"].tolist())
+    return Data(samples, units, [], {}, arrays["warnings"].tolist(), held_out=arrays.get("held_out"))

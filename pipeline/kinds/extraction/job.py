@@ -13,7 +13,8 @@ from ...core.axes import Axis
 from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
 from ...data.diagnosis.advice import advise_job, describe_surroundings
-from ...data.fit_options import parse_options
+from ...data.fit_options import parse_options, tangential
+from ...data.found_symmetry import with_found_symmetry
 from ...data.sources import read_data, read_given
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
@@ -22,7 +23,7 @@ from ...stores.folder import Folder
 from ...stores.layout import Layout
 from ...stores.ledger import Record
 from .given import digest, kept
-from .hold_out import held_out, tangential
+from .hold_out import split_samples
 from .layout import extraction_layout
 from .library import disagreements, split_cells
 from .sections import ExtractionSections
@@ -40,23 +41,26 @@ class ExtractionJob(Job):
         """`given` holds samples from Python and their keys of [[data]], in place of the job's [[data]]."""
         super().__init__(file)
         section, values = file.sections_as(ExtractionSections).extract, Values.of(file, sweeps=False)
-        self.options = options = parse_options(file, section, values)
+        options = parse_options(file, section, values)
         data = read_given(*given, options.media, file.root / "samples", section.period) if given else kept(file)
         from_files = data is None
         self.data = data = data or read_data(file, options.media, corrected=not file.uncorrected)
-        samples = data.samples.sorted()
-        values.require_band(samples.frequency.min(), samples.frequency.max())
-        if options.media.grounded and (samples.direction == 1).any():
+        values.require_band(data.samples.frequency.min(), data.samples.frequency.max())
+        if options.media.grounded and (data.samples.direction == 1).any():
             (file.root / "media" / "back").fail(
                 "is a conductor, but the data have light from the back; remove one of them"
             )
-        used = ~held_out(section.hold_out, samples, options.media, file.root / "extract" / "hold_out")
+        samples, used, unscored = split_samples(data, section.hold_out, options.media, file.root)
+        options, symmetry = with_found_symmetry(options, samples, used)
+        self.options = options
 
-        self.inputs, self._reports = [*data.files, *values.files], data.reports
-        self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
-        self._advice = advise_job(data, file, options)
+        self.inputs = [*data.files, *values.files]
+        self.warnings = [*values.warnings, *data.warnings, *unscored]
+        self.warnings += disagreements(samples if data.held_out is None else samples[used])
+        self.advice = advise_job(data, file, options)
         self._surroundings = describe_surroundings(data, options.media, file.sections.media.model_fields_set)
-        self.warnings += self._advice.warnings
+        self._surroundings |= symmetry
+        self.warnings += self.advice.warnings
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
         self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
@@ -69,7 +73,8 @@ class ExtractionJob(Job):
             names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
             self.fingerprint = file.fingerprint(self.inputs, names, self.corrections)
         else:
-            self.fingerprint = file.fingerprint(values.files, [digest(samples, data.parameter_units)], self.corrections)
+            content = digest(samples, data.parameter_units, None if data.held_out is None else used)
+            self.fingerprint = file.fingerprint(values.files, [content], self.corrections)
         self._library, self._cells = split_cells(samples, used, data.parameter_units)
         self._frequencies = np.unique(samples.frequency)
         self._samples = f"{int(used.sum()):,} to fit, {int((~used).sum()):,} held out"
@@ -115,7 +120,7 @@ class ExtractionJob(Job):
     def describe(self) -> dict[str, str]:
         names, tasks = self.options.unknowns.names, len(self._blocks) + len(self._windows)
         return {
-            **self._reports,
+            **self.data.overview,
             **self._surroundings,
             **{axis.name: str(axis) for axis in self._layout.axes[: len(self._library) + 1]},
             "samples": self._samples,
@@ -140,7 +145,7 @@ class ExtractionJob(Job):
         return [stage for stage in stages if stage.count]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        facts, warnings = summarize(records, self.options.fitter(), self._advice)
+        facts, warnings = summarize(records, self.options.fitter(), self.advice)
         return self._surroundings | facts, warnings
 
 

@@ -11,7 +11,7 @@ from math import comb
 import numpy as np
 
 from ...arrays import Indices, Real
-from ...fitting.coverage import symmetry_group
+from ...sheets.symmetry import symmetry_group
 
 DEGREE = 10  # the largest total degree of a relation, in the frequency and k together
 MONOMIAL_DEGREES = np.repeat(np.arange(DEGREE + 1), np.arange(1, DEGREE + 2))

@@ -8,7 +8,7 @@ from .....solver import Medium
 from .....solver.fitting.design import Setting
 from .....solver.fitting.planning import largest_angle, plan_illuminations
 from .....solver.sheets.components import COMPONENTS
-from .....solver.sheets.symmetry import OPERATIONS, Unknowns, allowed
+from .....solver.sheets.symmetry import SYMMETRY_NAMES, Unknowns, allowed, operations_of
 from .....solver.waves.incidence import DIRECTIONS
 from ....core.errors import InputError, suggestion
 from ....core.units import counted, parse_complex
@@ -16,16 +16,21 @@ from ....core.units import counted, parse_complex
 
 def names_of(written: Sequence[str] | None, known: Sequence[str], noun: str) -> list[str]:
     """Checks names from a command line, which may be separated by commas or spaces."""
-    names = " ".join(written or ()).lower().replace(",", " ").split()
+    names, spelled = " ".join(written or ()).lower().replace(",", " ").split(), {name.lower(): name for name in known}
     for name in names:
-        if name not in known:
+        if name not in spelled:
             raise InputError(f"unknown {noun} '{name}'; {suggestion(name, known)}")
-    return names
+    return [spelled[name] for name in names]
+
+
+def operations_named(written: Sequence[str] | None) -> tuple[str, ...]:
+    """The operations that the words on a command line name, one by one or as point groups."""
+    return operations_of(names_of(written, SYMMETRY_NAMES, "symmetry"))
 
 
 def unknowns_of(symmetry: Sequence[str] | None, components: Sequence[str] | None, reciprocal: bool) -> Unknowns:
     """The unknowns that these command-line options leave."""
-    operations = names_of(symmetry, list(OPERATIONS), "symmetry")
+    operations = operations_named(symmetry)
     listed = names_of(components, COMPONENTS, "component")
     try:
         return allowed(operations, listed or None, reciprocal)

@@ -1,0 +1,1 @@
+"""Drafts an extraction job for a folder of exports."""

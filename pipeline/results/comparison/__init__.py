@@ -1,0 +1,1 @@
+"""Compares sweeps, fits and data files with each other."""
