@@ -6,9 +6,24 @@ import numpy as np
 
 from ...solver.arrays import Real
 from ...solver.waves.media import C0
+from ..core.units import format_value, unit_size
 from .traces import Export
 
 _SINGLE_PRECISION = 1e-7  # relative; CST writes 8.2 as 8.1999998
+
+
+def band_ends(low: float, high: float, wavelength_unit: str) -> list[str]:
+    """The ends of a part of the band in the data's own unit, the smaller first. They are one if they are equal."""
+    if not wavelength_unit:
+        return [format_value(end, "Hz") for end in sorted({low, high})]
+    size = unit_size(wavelength_unit, "length")
+    return [f"{end / size:.7g} {wavelength_unit}" for end in sorted({C0 / low, C0 / high})]
+
+
+def describe_band(frequencies: Real, wavelength_unit: str) -> str:
+    """Sorted frequencies in the data's own unit, such as "570 nm to 900 nm, 34 values"."""
+    ends = " to ".join(band_ends(frequencies[0], frequencies[-1], wavelength_unit))
+    return ends if len(frequencies) == 1 else f"{ends}, {len(frequencies):,} values"
 
 
 def merge_frequencies(exports: list[Export]) -> None:

@@ -7,6 +7,7 @@ from ..core.units import counted, format_span, format_value
 from ..jobs.structure.laws import Surroundings
 from .conventions.placement import Placed
 from .conventions.ports import Port
+from .frequencies import describe_band
 from .options import DataOptions
 from .traces import Export
 
@@ -17,7 +18,8 @@ def describe(
     if not placed:
         return f"{export.format}; no sample is used"
     parts = [export.format, counted(sum(len(entry.trace.value) for entry in placed), "sample")]
-    parts.append(_span([entry.trace.frequency for entry in placed], "Hz"))
+    bands = [entry.trace.frequency for entry in placed]
+    parts.append(describe_band(_distinct(bands), export.wavelength_unit))
     if options.cutoff:
         parts.append(f"waveguide with cutoff {format_value(options.cutoff, 'Hz')}")
     for name, symbol in (("theta", "θ"), ("phi", "φ")):
@@ -54,8 +56,12 @@ def describe(
     return "; ".join(parts + ([f"assumed: {', '.join(assumed)}"] if assumed else []))
 
 
+def _distinct(columns: list[Real]) -> Real:
+    return np.unique(np.concatenate([np.unique(column) for column in {id(c): c for c in columns}.values()]))
+
+
 def _span(columns: list[Real], unit: str) -> str:
-    found = np.unique(np.concatenate([np.unique(column) for column in {id(c): c for c in columns}.values()]))
+    found = _distinct(columns)
     if unit == "deg" and len(found) <= 5:
         return ", ".join(format_value(value, unit) for value in found)
     return format_span(found[0], found[-1], len(found), unit)

@@ -59,6 +59,7 @@ class Data:
     # An empty text stands for a change that leaves their numbers right, such as a new name for an axis.
     corrections: list[str] = field(default_factory=list)
     is_raw: bool = False  # the data seem not to be normalized, and `warnings` says so
+    wavelength_unit: str = ""  # such as "nm", if every file gives wavelengths
 
     @property
     def media_doubted(self) -> bool:
@@ -151,6 +152,8 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     )
     data = Data(library.samples, library.units, files, reports, warnings + library.warnings)
     data.is_raw = any(source.is_raw for source in sources)
+    units = [export.wavelength_unit for source in sources for export in source.exports]
+    data.wavelength_unit = units[0] if all(units) else ""
     data.origins = [origin for source in sources for origin in source.origins]
     stated = [entry for source in sources for entry in source.stated_media]
     data.stated_media = dict(

@@ -107,12 +107,17 @@ class Export:
     deembedded: set[float] = field(default_factory=set)  # by how much the tool moved planes; NaN if it isn't said
 
     # What to tell the user.
+    wavelength_unit: str = ""  # such as "nm", if the file gives wavelengths
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     cross_terms_corrected: bool = False  # negating the TE↔TM terms has changed a sample
     uninterpreted: list[str] = field(default_factory=list)  # columns that may hold a missing part of an entry
     completes: Path | None = None  # the file that holds the other part of this file's curves
+
+    def note_band_unit(self, unit: str) -> None:
+        """Records the unit of the file's frequencies, if it gives them as wavelengths."""
+        self.wavelength_unit = plain(unit) if (known_unit(unit) or (1, ""))[1] == "m" else ""
 
     def assume(self, note: str) -> None:
         if note not in self.assumed:

@@ -96,6 +96,7 @@ def _read_run(grid: Grid, run: list[_Block], export: Export, options: DataOption
         )
     unit = split_unit(names[0])[1]
     unit = unit if known_unit(unit) else options.frequency_unit
+    export.note_band_unit(unit)
     frequency = column_frequencies(grid, 0, unit, "frequency", "plot the S-parameters over frequency, and export that")
     column = cache(lambda i: grid.reals(i, decibels=True))
     impedance = cache(lambda real, imaginary: grid.columns[real] + 1j * grid.columns[imaginary])

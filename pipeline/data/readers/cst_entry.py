@@ -34,6 +34,7 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     export = Export(
         grid.path, "CST ASCII", [Trace(heading.out, heading.into, frequency, value, heading.variables, None, impedance)]
     )
+    export.note_band_unit(options.frequency_unit)
     export.assume("the columns are frequency, re and im")
     return export
 

@@ -81,6 +81,7 @@ def read_table(grid: Grid, options: DataOptions) -> Export:
         grid.fail("θ must lie between −90 and 90 degrees; correct the row", int(steep.argmax()))
 
     export = Export(grid.path, "sample table", lit_angles=True, native=True, gives_kt=angle == "kt")
+    export.note_band_unit(units[band] or options.frequency_unit)
     spare = [i for name, i in columns.items() if name not in angles]
     variables, kept = swept_variables(grid, spare, angles, [frequency, entry], export, options)
     whole = Trace("", "", frequency, value, variables, std)

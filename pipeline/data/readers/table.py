@@ -45,7 +45,7 @@ def read_entries(grid: Grid, export: Export, options: DataOptions) -> None:
 
     taken = {i for i, _ in layout.entries} | layout.taken
     bands = [i for i, name in enumerate(grid.header) if i not in taken and is_band(name)]
-    frequency = _frequencies(grid, layout, bands, options)
+    frequency = _frequencies(grid, layout, bands, export, options)
     spare = [i for i in range(len(grid.header)) if i not in taken and i not in bands]
     # A column that holds an entry is never a variable, even if the column map leaves it out.
     spare = [i for i in spare if not parse_heading(grid.header[i])]
@@ -105,7 +105,9 @@ def read_entries(grid: Grid, export: Export, options: DataOptions) -> None:
             )
 
 
-def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: DataOptions) -> Real | None:
+def _frequencies(
+    grid: Grid, layout: ColumnLayout, bands: list[int], export: Export, options: DataOptions
+) -> Real | None:
     """The frequency of each row, in Hz. None if each header gives its own, as in a report over the angle."""
     if layout.band is None:
         if not bands:
@@ -121,6 +123,7 @@ def _frequencies(grid: Grid, layout: ColumnLayout, bands: list[int], options: Da
     unit = unit or (written if known_unit(written) else options.frequency_unit)
     if options.frequency_unit and known_unit(options.frequency_unit) != known_unit(unit):
         (options.place / "frequency_unit").fail(f"{grid.path.name} gives its unit as {unit}; remove this key")
+    export.note_band_unit(unit)
     return column_frequencies(grid, column, unit, "frequency", 'add frequency_unit = "GHz", or "nm", to [[data]]')
 
 

@@ -13,7 +13,7 @@ from ....solver.fitting.model_fitter import FrequencyFit, ModelFitter
 from ....solver.fitting.planning import missing_samples, revealing_samples
 from ....solver.models import MODELS
 from ....solver.samples import Samples
-from ...core.units import format_value
+from ...data.frequencies import band_ends
 from ...stores.ledger import Record
 from .library import sample_name
 
@@ -22,13 +22,18 @@ _CLEAR_GAP = 3  # an error this many times the residual comes from too few angle
 _MOST_NAMED = 6  # samples in one warning
 
 
+class BandAxis(NamedTuple):
+    frequency: Real
+    unit: str  # of the data's wavelengths; it is empty if they give frequencies
+
+
 class _Warning(NamedTuple):
     kind: str
     severity: float  # of a library's cells with this kind of warning, the summary shows the one where it is largest
     text: str
 
 
-def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: Real) -> Record:
+def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: BandAxis) -> Record:
     """One cell's counts, sums and warnings, for `summary.summarize`. `axis` holds the store's frequencies."""
 
     def squares(errors: Real, rows: Flags) -> list[float]:
@@ -57,19 +62,21 @@ def findings(label: str, fit: BandFit, fitter: ModelFitter, axis: Real) -> Recor
     }
 
 
-def _where(frequencies: Iterable[float], axis: Real) -> str:
+def _where(frequencies: Iterable[float], axis: BandAxis) -> str:
     """Some of the band's frequencies in a few words."""
-    rows = np.unique(np.searchsorted(axis, list(frequencies)))
-    if len(rows) == len(axis) > 1:
+    rows = np.unique(np.searchsorted(axis.frequency, list(frequencies)))
+    if len(rows) == len(axis.frequency) > 1:
         return "at every frequency"
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    spans = [" to ".join(format_value(axis[i], "Hz") for i in sorted({run[0], run[-1]})) for run in runs[:3]]
+    spans = [" to ".join(band_ends(axis.frequency[run[0]], axis.frequency[run[-1]], axis.unit)) for run in runs[:3]]
     if len(rows) == 1:
         return f"at {spans[0]}"
-    return f"at {len(rows):,} of {len(axis):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
+    return (
+        f"at {len(rows):,} of {len(axis.frequency):,} frequencies ({', '.join(spans)}{', …' if len(runs) > 3 else ''})"
+    )
 
 
-def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warning]:
+def _warnings(fit: BandFit, fitter: ModelFitter, axis: BandAxis) -> Iterator[_Warning]:
     model, frequency = fit.model, fit.band.frequency
     yield from _error_warning(fit, axis)
     if (failed := ~model.converged).any():
@@ -91,7 +98,7 @@ def _warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warnin
         yield _Warning(note.kind, len(note.frequencies), text)
 
 
-def _error_warning(fit: BandFit, axis: Real) -> Iterator[_Warning]:
+def _error_warning(fit: BandFit, axis: BandAxis) -> Iterator[_Warning]:
     """At most one warning: "misfit" if the model misses its samples, or "prediction" if it misses only other angles."""
     model, errors = fit.model, np.fmax(fit.residual, fit.held_out_error)
     misses_fitted, misses_held_out = _large_errors(fit)
@@ -117,7 +124,7 @@ def _error_warning(fit: BandFit, axis: Real) -> Iterator[_Warning]:
         yield _Warning("prediction", expected, text)
 
 
-def _chi_warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Warning]:
+def _chi_warnings(fit: BandFit, fitter: ModelFitter, axis: BandAxis) -> Iterator[_Warning]:
     def where(flagged: Iterable[FrequencyFit]) -> str:
         return _where((each.frequency for each in flagged), axis)
 
@@ -132,7 +139,7 @@ def _chi_warnings(fit: BandFit, fitter: ModelFitter, axis: Real) -> Iterator[_Wa
         most = max(flagged, key=lambda each: len(each.solutions))
         yield _Warning(
             "ambiguous",
-            len(most.solutions) + len(flagged) / (len(axis) + 1),
+            len(most.solutions) + len(flagged) / (len(axis.frequency) + 1),
             f"The fit is ambiguous {where(flagged)}: up to {len(most.solutions)} different χ fit equally well. `chi` "
             "follows one continuous branch, a passive one if there is one, and `solutions` holds them all. "
             f"To settle it, {_settling(most, fitter)}.",

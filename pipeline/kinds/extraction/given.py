@@ -28,6 +28,7 @@ def keep(folder: Folder, file: JobFile, data: Data) -> None:
     samples, units = data.samples, data.parameter_units
     arrays = {name: getattr(samples, name) for name in COLUMNS}
     arrays |= {"parameters": [samples.parameters[name] for name in units], "units": list(units.items())}
+    arrays["wavelength_unit"] = data.wavelength_unit
     write_arrays(folder, KEY, arrays | {"warnings": data.warnings, "job": file.fingerprint([])})
 
 
@@ -46,4 +47,6 @@ def kept(file: JobFile) -> Data | None:
     units = dict(arrays["units"].tolist())
     parameters = dict(zip(units, arrays["parameters"], strict=True))
     samples = Samples(**{name: arrays[name] for name in COLUMNS}, parameters=parameters)
-    return Data(samples, units, [], {}, arrays["warnings"].tolist())
+    return Data(
+        samples, units, [], {}, arrays["warnings"].tolist(), wavelength_unit=str(arrays.get("wavelength_unit", ""))
+    )

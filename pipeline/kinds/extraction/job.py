@@ -14,6 +14,7 @@ from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
 from ...data.diagnosis.advice import advise_job, describe_surroundings
 from ...data.fit_options import parse_options
+from ...data.frequencies import describe_band
 from ...data.sources import read_data, read_given
 from ...jobs.file import JobFile
 from ...jobs.job import Job, Stage
@@ -79,6 +80,11 @@ class ExtractionJob(Job):
         self.warnings += fitter.warnings(bands)
         kt_max = float(np.abs(tangential(samples, options.media))[used].max())
         self._layout = extraction_layout(options, fitter, self._library, frequency, bands, kt_max)
+        self._band: dict[str, str] = {}
+        if data.wavelength_unit:
+            attributes = {**self._layout.attributes, "wavelength_unit": data.wavelength_unit}
+            self._layout = Layout(self._layout.axes, self._layout.variables, attributes)
+            self._band["wavelength"] = describe_band(self._frequencies, data.wavelength_unit)
         for name in self._layout.variables.keys() & samples.parameters.keys():
             (file.root / "data").fail(f"the parameter {name} has the name of an array in the store; rename it")
         self.nbytes = 2 * len(self._cells) * self._bytes_of_a_cell()  # twice, for the work files
@@ -118,6 +124,7 @@ class ExtractionJob(Job):
             **self._reports,
             **self._surroundings,
             **{axis.name: str(axis) for axis in self._layout.axes[: len(self._library) + 1]},
+            **self._band,
             "samples": self._samples,
             "unknowns": f"{len(names)}: {', '.join(names)}",
             "model": self.options.model,
@@ -131,7 +138,7 @@ class ExtractionJob(Job):
 
     def stages(self) -> list[Stage]:
         options, count = self.options, len(self._frequencies)
-        assemble = AssembleTask(options, self._frequencies, dict(self._layout.variables))
+        assemble = AssembleTask(options, self._frequencies, dict(self._layout.variables), self.data.wavelength_unit)
         stages = [
             Stage("fit", len(self._blocks), FitTask(options, count), lambda i: (i, self._blocks[i])),
             Stage("model", len(self._windows), WindowTask(options, count), lambda i: (i, *self._windows[i])),
@@ -141,7 +148,7 @@ class ExtractionJob(Job):
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
         facts, warnings = summarize(records, self.options.fitter(), self._advice)
-        return self._surroundings | facts, warnings
+        return self._surroundings | self._band | facts, warnings
 
 
 def _missing_units(file: JobFile, wavelength: float) -> list[str]:

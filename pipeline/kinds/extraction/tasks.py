@@ -16,7 +16,7 @@ from ...stores.chunks import chunk_key, write_chunk
 from ...stores.folder import Folder
 from ...stores.layout import StoredArray
 from ...stores.ledger import Record
-from .findings import findings
+from .findings import BandAxis, findings
 from .work_files import read_arrays, read_fits, window_key, write_arrays, write_fits
 
 
@@ -66,6 +66,7 @@ class AssembleTask:
     options: FitOptions
     frequencies: Real  # the store's axis
     variables: dict[str, StoredArray]
+    wavelength_unit: str  # for warnings, if the data give wavelengths
 
     def __call__(self, folder: Folder, cell: CellTasks) -> Record:
         bands, fits = zip(*(read_fits(folder, task) for task in cell.blocks), strict=True)
@@ -73,7 +74,7 @@ class AssembleTask:
         with threadpool_limits(1):
             fitter = self.options.fitter(len(self.frequencies))
             fit = join_band(Band.join(bands), list(chain(*fits)), windows, fitter)
-            record = findings(cell.label, fit, fitter, self.frequencies)
+            record = findings(cell.label, fit, fitter, BandAxis(self.frequencies, self.wavelength_unit))
         arrays = fit.arrays() | {"model": np.full(len(fit.fits), fitter.models.index(fit.model.name))}
         rows, files = np.searchsorted(self.frequencies, fit.band.frequency), {}
         for name, variable in self.variables.items():
