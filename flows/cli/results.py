@@ -83,6 +83,10 @@ def plot(
     output: Output = None,
     form: str | None = None,
     limits: tuple[float, float] | None = None,
+    size: tuple[float, float] | None = None,
+    dpi: float | None = None,
+    title: str | None = None,
+    unit: str | None = None,
 ) -> None:
     """Draw quantities as lines, heat maps or discs over (kx, ky), depending on which axes are free.
 
@@ -93,16 +97,21 @@ def plot(
         output: A .png, .pdf or .svg file. By default a PNG in this folder, named after the store.
         form: line, map or disc, in place of the one that the free axes suggest.
         limits: The two ends of the colour bar, or of a line's vertical axis.
+        size: The width and the height in inches, such as 3.4 2.5 for one column of a journal.
+        dpi: The resolution, in dots per inch.
+        title: The title, or "" for none. By default it gives the values of the axes that are fixed.
+        unit: The unit of the band, such as GHz, THz, um or nm. By default it is that of the data or the job.
     """
     from ...pipeline.pictures import plot as pictures
 
     output = output or _named_after(store, quantities, ".png")
-    pictures.plot(store, quantities, parse_at(at), output=output, form=form, limits=limits)
+    looks: dict[str, Any] = {"form": form, "limits": limits, "size": size, "dpi": dpi, "title": title, "unit": unit}
+    pictures.plot(store, quantities, parse_at(at), output=output, **looks)
     print(output)
 
 
 def report(store: str, /, *, at: list[str] | None = None, output: Output = None) -> None:
-    """Write one HTML page that works offline: the job, its warnings and interactive plots.
+    """Write one HTML page that works offline: a verdict, interactive plots and the job.
 
     Args:
         store: The store's folder or URL.

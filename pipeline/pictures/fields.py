@@ -1,7 +1,7 @@
 """Draws one panel: lines over an axis, a heat map over two, or the disc over (kx, ky)."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,23 +9,38 @@ from numpy.typing import NDArray
 from ...solver.arrays import Real
 from ...solver.waves.media import cos_sin
 from ..kinds.quantity import Quantity
-from .scales import Limits, Scale, engineering, is_logarithmic, titled
+from .colours import Colours, Styles, label_decades
+from .labels import titled, typeset
+from .scales import Given, Limits, Scale, engineering, is_logarithmic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COLOUR_MAPS = {"sequential": "viridis", "diverging": "RdBu_r", "cyclic": "twilight"}
-
-Given = tuple[float, float] | None
-_MARKED_UP_TO = 30  # points on a line
+MARKED_UP_TO = 30  # points on a line
 _ARC = 2.0  # degrees of φ that one straight edge of a disc's cell may span
 
 
+class Curve(NamedTuple):
+    """`key` picks its style: a name, or a value on a colour scale. An empty `label` keeps it out of the legend."""
+
+    key: Hashable
+    label: str
+    values: NDArray[Any]
+
+
 def label_axis(axis: Any, scale: Scale) -> None:
-    axis.set_label_text(scale.title)
+    axis.set_label_text(scale.label)
     if scale.ticks:
         step = -(-len(scale.ticks) // 12)
-        axis.set_ticks(scale.positions[::step], scale.ticks[::step])
+        axis.set_ticks(scale.positions[::step], [typeset(tick) for tick in scale.ticks[::step]])
+
+
+def draw_grid(axes: "Axes") -> None:
+    """A faint grid, unless rcParams have a style for the grid or for the ticks."""
+    from .figure import users_setting
+
+    if not any(map(users_setting, ("axes.grid", "xtick.direction"))):
+        axes.grid(alpha=0.3)
 
 
 def broken_at_wraps(x: Real, y: NDArray[Any]) -> tuple[Real, Real]:
@@ -35,38 +50,31 @@ def broken_at_wraps(x: Real, y: NDArray[Any]) -> tuple[Real, Real]:
 
 
 def draw_lines(
-    axes: "Axes", x: Scale, curves: Sequence[tuple[str, NDArray[Any]]], like: Quantity, title: str, given: Given
-) -> None:
-    everything = np.concatenate([values for _, values in curves]).astype(float)
+    axes: "Axes", x: Scale, curves: Sequence[Curve], like: Quantity, title: str, given: Given, styles: Styles | Colours
+) -> Colours | None:
+    everything = np.concatenate([curve.values for curve in curves]).astype(float)
     size, unit = engineering(everything, like.unit)
-    order = np.argsort(x.positions)
-    for i, (label, values) in enumerate(curves):
+    order, is_shared = np.argsort(x.positions), bool(axes.lines)
+    for key, label, values in curves:
         line = x.positions[order], values[order] / size
-        style = "none" if x.ticks else ("-", "--", ":")[i // 10 % 3]
-        marker = "o" if len(order) <= _MARKED_UP_TO or x.ticks else None
-        drawn = broken_at_wraps(*line) if like.scale == "cyclic" else line
-        axes.plot(*drawn, label=label if len(curves) > 1 else None, linestyle=style, marker=marker, markersize=4)
+        look = styles.of(key, axes) if isinstance(styles, Styles) else styles.at(float(str(key)))
+        look = ({"marker": "o"} if len(order) <= MARKED_UP_TO or x.ticks else {}) | look
+        look |= {"linestyle": "none"} if x.ticks else {}
+        axes.plot(*(broken_at_wraps(*line) if like.scale == "cyclic" else line), label=typeset(label) or None, **look)
     label_axis(axes.xaxis, x)
-    axes.set_ylabel(titled(title, unit))
-    axes.update_datalim(
-        [(position, 0) for position in x.positions[order][[0, -1]]], updatey=False
-    )  # even if all are NaN
+    axes.set_ylabel(typeset(titled(title, unit)))
+    ends = [(position, 0) for position in x.positions[order][[0, -1]]]
+    axes.update_datalim(ends, updatey=False)  # even if all values are NaN
     axes.autoscale_view()
-    axes.grid(alpha=0.3)
-    if len(curves) > 1:
-        axes.legend(fontsize="small", ncols=1 + len(curves) // 9)
+    draw_grid(axes)
     if is_logarithmic(like, everything, given):
         axes.set_yscale("log")
-        _label_decades(axes.yaxis)
-    _limit_line(axes, everything / size, like, given and (given[0] / size, given[1] / size))
+        label_decades(axes.yaxis)
+    if given or not is_shared:  # limits for these curves alone could hide those that a user's axes hold
+        _limit_line(axes, everything / size, like, given and (given[0] / size, given[1] / size))
     if words := ("no", "yes") if like.dtype == "bool" else like.codes:
         axes.set(ylim=(-0.1, len(words) - 0.9), yticks=range(len(words)), yticklabels=words)
-
-
-def _label_decades(axis: Any) -> None:
-    """The usual labels of a logarithmic axis are mathematical text, which is turned off."""
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter("")
+    return styles if isinstance(styles, Colours) else None
 
 
 def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given) -> None:
@@ -80,7 +88,8 @@ def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given
         notes.append(limits.note)
     if np.isnan(values).all():
         notes.append("undefined everywhere")
-    axes.set_title("; ".join(filter(None, notes)), loc="right", fontsize="small")
+    if any(notes):
+        axes.set_title("; ".join(filter(None, notes)))
 
 
 def _edges(centres: Real) -> Real:
@@ -90,37 +99,22 @@ def _edges(centres: Real) -> Real:
     return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
 
 
-def _colour(axes: "Axes", x: Real, y: Real, values: NDArray[Any], quantity: Quantity, given: Given) -> None:
-    from matplotlib import colormaps
-    from matplotlib.colors import LogNorm, Normalize
-
-    size, unit = engineering(values, quantity.unit)
-    values = values / size
-    given = (-0.5, len(quantity.codes) - 0.5) if quantity.codes else given
-    limits = Limits.of(values, quantity, given and (given[0] / size, given[1] / size))
-    colours = colormaps[COLOUR_MAPS[quantity.scale]].with_extremes(bad="0.75")
-    shown = np.clip(values, limits.low, limits.high)  # so that an infinite value takes the end colour, and not NaN's
-    norm = (LogNorm if is_logarithmic(quantity, values, given) else Normalize)(limits.low, limits.high)
-    mesh = axes.pcolormesh(x, y, shown, cmap=colours, norm=norm, rasterized=True)
-    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend=limits.extend)
-    bar.set_label(
-        "; ".join(filter(None, [limits.note, "grey: undefined" * bool(np.isnan(values).any())])), size="small"
-    )
-    if isinstance(norm, LogNorm):
-        _label_decades(bar.ax.yaxis)
-    if quantity.codes:
-        bar.set_ticks(range(len(quantity.codes)), labels=quantity.codes)
-    if quantity.scale == "cyclic" and not given:
-        bar.set_ticks(np.linspace(limits.low, limits.high, 5).tolist())
-    axes.set_title(titled(quantity.label, unit))
+def _colour(axes: "Axes", x: Real, y: Real, values: NDArray[Any], colours: Colours, title: str) -> None:
+    # Clipped, so that an infinite value takes the end colour, and not NaN's.
+    shown = np.clip(values / colours.size, colours.norm.vmin, colours.norm.vmax)
+    axes.grid(False)
+    axes.pcolormesh(x, y, shown, cmap=colours.colour_map, norm=colours.norm, shading="flat", rasterized=True)
+    if title:
+        axes.set_title(typeset(titled(title, colours.unit)))
 
 
-def draw_map(axes: "Axes", x: Scale, y: Scale, values: NDArray[Any], quantity: Quantity, given: Given) -> None:
+def draw_map(axes: "Axes", x: Scale, y: Scale, values: NDArray[Any], colours: Colours, title: str) -> Colours:
     """Draws a heat map. `values` is over (x, y)."""
     across, up = np.argsort(x.positions), np.argsort(y.positions)
-    _colour(axes, _edges(x.positions[across]), _edges(y.positions[up]), values[across][:, up].T, quantity, given)
+    _colour(axes, _edges(x.positions[across]), _edges(y.positions[up]), values[across][:, up].T, colours, title)
     label_axis(axes.xaxis, x)
     label_axis(axes.yaxis, y)
+    return colours
 
 
 def disc_mesh(phi: Real, kt: Real, values: NDArray[Any]) -> tuple[Real, Real, NDArray[Any]]:
@@ -141,12 +135,12 @@ def disc_mesh(phi: Real, kt: Real, values: NDArray[Any]) -> tuple[Real, Real, ND
 
 
 def draw_disc(
-    axes: "Axes", phi: Real, kt: Real, index: float, values: NDArray[Any], quantity: Quantity, given: Given
-) -> None:
+    axes: "Axes", phi: Real, kt: Real, index: float, values: NDArray[Any], colours: Colours, title: str
+) -> Colours:
     """`values` is over (φ, kt), and `index` is that of the lit medium, which is the radius of grazing light."""
     from matplotlib.patches import Circle
 
-    _colour(axes, *disc_mesh(phi, kt, values), quantity, given)
+    _colour(axes, *disc_mesh(phi, kt, values), colours, title)
     reach = float(np.abs(kt).max())
     for theta in (30, 60, 90):
         radius = index * np.sin(np.radians(theta))
@@ -155,5 +149,6 @@ def draw_disc(
             axes.add_patch(Circle((0, 0), radius, fill=False, linewidth=0.8, **style))
             reach = max(reach, radius)
     ends = (-1.03 * reach, 1.03 * reach)
-    axes.set(xlim=ends, ylim=ends, aspect="equal", xlabel="kx / k0", ylabel="ky / k0")
+    axes.set(xlim=ends, ylim=ends, aspect="equal", xlabel=typeset("kx / k0"), ylabel=typeset("ky / k0"))
     axes.locator_params(nbins=5)
+    return colours

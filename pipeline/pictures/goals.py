@@ -1,6 +1,6 @@
 """Draws the response of a design against its goals."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,11 @@ from ...solver.arrays import Flags
 from ..kinds.design.goals import nearest_turn
 from ..results.selection import At, Selection, select
 from ..results.store import Store
-from .fields import Given, label_axis
-from .scales import Limits, Scale, engineering, titled
+from .colours import Styles
+from .fields import MARKED_UP_TO, draw_grid, label_axis
+from .labels import titled, typeset
+from .page import Page
+from .scales import Given, Limits, Scale, engineering, fixed_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
 StoredGoal = Mapping[str, Any]  # an entry of the attribute `goals`
 
 _MOST_CURVES = 8  # more are drawn as the band between the least and the greatest
-_MARKED_UP_TO = 30  # points on a line
 
 
 def shown_goals(store: Store, names: Sequence[str]) -> list[StoredGoal]:
@@ -31,10 +33,8 @@ def shown_goals(store: Store, names: Sequence[str]) -> list[StoredGoal]:
     return [goal for goal in goals if goal["quantity"] in wanted or not wanted]
 
 
-def goal_panels(
-    store: Store, goals: Sequence[StoredGoal], at: At | None, given: Given
-) -> tuple[list[Callable[["Axes"], None]], str]:
-    """A panel for each goal, over frequency or else the longest axis, and a caption."""
+def goals_page(store: Store, goals: Sequence[StoredGoal], at: At | None, given: Given, unit: str | None) -> Page:
+    """A panel for each goal, over frequency or else the longest axis."""
     selection = select(store, at)
     along = max(
         reversed(store.axes),
@@ -44,8 +44,8 @@ def goal_panels(
             axis == "frequency",
         ),
     )
-    panels = [partial(_draw, selection=selection, along=along, goal=goal, given=given) for goal in goals]
-    return list(panels), selection.fixed(but=[along])
+    draw = partial(_draw, selection=selection, along=along, given=given, band_unit=unit, styles=Styles())
+    return Page([partial(draw, goal=goal) for goal in goals], fixed_axes(selection, unit, but=[along]))
 
 
 def _covered(selection: Selection, goal: StoredGoal, axis: str) -> Flags:
@@ -54,8 +54,16 @@ def _covered(selection: Selection, goal: StoredGoal, axis: str) -> Flags:
     return np.isin(values, np.array(goal["at"][axis], values.dtype) if axis in goal["at"] else values)
 
 
-def _draw(axes: "Axes", selection: Selection, along: str, goal: StoredGoal, given: Given) -> None:
-    axes.set_title(goal["words"], fontsize="medium")
+def _draw(
+    axes: "Axes",
+    selection: Selection,
+    along: str,
+    goal: StoredGoal,
+    given: Given,
+    band_unit: str | None,
+    styles: Styles,
+) -> None:
+    axes.set_title(typeset(f"goal: {goal['words'].removeprefix(goal['quantity']).strip()}"))
     others = [axis for axis in selection.store.axes if axis != along]
     kept = {axis: np.flatnonzero(_covered(selection, goal, axis)) for axis in others}
     if not all(map(len, kept.values())):
@@ -63,21 +71,22 @@ def _draw(axes: "Axes", selection: Selection, along: str, goal: StoredGoal, give
         return
     varying = [axis for axis in others if selection.length(axis) > 1]
     selection, quantity = selection.taken(kept), selection.store.quantity(goal["quantity"])
-    x, low, high = Scale.of(selection, along), goal.get("above", -np.inf), goal.get("below", np.inf)
+    x, low, high = Scale.of(selection, along, band_unit), goal.get("above", -np.inf), goal.get("below", np.inf)
     order = np.argsort(x.positions)
     values = np.moveaxis(selection.read(quantity)[0], selection.store.axes.index(along), -1)[..., order]
     size, unit = engineering(values, quantity.unit)
     curves = (nearest_turn(values, low, high) if quantity.scale == "cyclic" else values).reshape(-1, len(order)) / size
-    positions, marker = x.positions[order], "o" if len(order) <= _MARKED_UP_TO else None
+    positions, marker = x.positions[order], "o" if len(order) <= MARKED_UP_TO else None
 
     if len(curves) > _MOST_CURVES:
-        label = f"range over {', '.join(Scale.of(selection, axis).name for axis in varying)}"
-        axes.fill_between(positions, np.fmin.reduce(curves), np.fmax.reduce(curves), color="C0", alpha=0.6, label=label)
+        label = f"range over {', '.join(Scale.of(selection, axis, band_unit).name for axis in varying)}"
+        look = {"color": styles.of(label, axes)["color"], "alpha": 0.6, "label": typeset(label)}
+        axes.fill_between(positions, np.fmin.reduce(curves), np.fmax.reduce(curves), **look)
     else:
-        scales = [Scale.of(selection, axis) for axis in varying]
+        scales = [Scale.of(selection, axis, band_unit) for axis in varying]
         for curve, index in zip(curves, np.ndindex(*map(selection.length, varying)), strict=True):
-            label = ", ".join(f"{scale.name} {scale.text(i)}" for scale, i in zip(scales, index, strict=True))
-            axes.plot(positions, curve, marker=marker, markersize=4, label=label or None)
+            label = ", ".join(scale.stated(i) for scale, i in zip(scales, index, strict=True))
+            axes.plot(positions, curve, label=typeset(label) or None, **{"marker": marker} | styles.of(label, axes))
 
     limits = [limit / size for limit in (low, high) if np.isfinite(limit)]
     span = Limits.of(curves[np.isfinite(curves)], quantity)
@@ -89,9 +98,8 @@ def _draw(axes: "Axes", selection: Selection, along: str, goal: StoredGoal, give
     alone = inside & ~np.append(inside[1:], False) & ~np.append(False, inside[:-1])
     for i, (limit, edge) in enumerate((a / size, b) for a, b in ((low, bottom), (high, top)) if np.isfinite(a)):
         axes.fill_between(positions, limit, edge, where=inside.tolist(), color="red", alpha=0.12, linewidth=0)
-        axes.plot(positions, np.where(inside, limit, np.nan), "k--", linewidth=1.2, label=None if i else "goal")
+        axes.plot(positions, np.where(inside, limit, np.nan), "k--", label=None if i else "goal")
         axes.plot(positions[alone], np.full(alone.sum(), limit), "k_", markersize=16)
     label_axis(axes.xaxis, x)
-    axes.set(ylabel=titled(quantity.label, unit), ylim=(bottom, top))
-    axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    axes.set(ylabel=typeset(titled(quantity.label, unit)), ylim=(bottom, top))
+    draw_grid(axes)

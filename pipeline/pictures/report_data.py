@@ -13,7 +13,8 @@ from ...solver.waves.media import wavenumber
 from ...solver.waves.polarization import BASES
 from ..kinds.quantity import Quantity
 from ..results.selection import Selection
-from .fits import SampleRows, flagged_points
+from .fits import flagged_points
+from .samples import SampleRows
 from .scales import Scale, engineering
 
 # Four bytes each, and a third more as text: 13.3 MB, beside 4.8 MB of plotly.js.

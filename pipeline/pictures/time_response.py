@@ -1,6 +1,7 @@
 """Draws the measurements of a job over time, with the gate on them."""
 
 import os
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +16,10 @@ from ..data.calibration.measurements import Measurement
 from ..data.sources import raw_measurements
 from ..jobs.file import JobFile
 from ..kinds.quantity import decibels
-from ..results.output import output_path, replacing
-from .figure import DisplayedFigure, plain_text
+from ..results.output import output_path
+from .figure import Look
+from .labels import typeset
+from .page import Page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,18 +41,12 @@ def plot_time_response(file: JobFile, output: str | os.PathLike[str]) -> Path:
     )
     if not (shown := list(islice(panels, _MOST_PANELS))):
         file.root.fail(f"a time response needs {LEAST_POINTS} or more evenly spaced frequencies; leave out the plot")
-    columns = min(2, len(shown))
-    rows = -(-len(shown) // columns)
-    with plain_text():
-        figure = DisplayedFigure(figsize=(5.5 * columns, 3 * rows), layout="constrained")
-        for i, (title, measurement, width) in enumerate(shown, 1):
-            _draw(figure.add_subplot(rows, columns, i, title=title), measurement, width)
-        with replacing(path) as partial:
-            figure.savefig(partial, dpi=120)
+    page = Page([partial(_draw, title=title, measurement=each, width=width) for title, each, width in shown])
+    Look().save(page.draw(Look()), path)
     return path
 
 
-def _draw(axes: "Axes", measurement: Measurement, width: float | None) -> None:
+def _draw(axes: "Axes", title: str, measurement: Measurement, width: float | None) -> None:
     frequency, centre = measurement.signal.frequency, centre_of(measurement)
     signals = {"reference": measurement.reference, "sample": measurement.signal.value}
     responses = {
@@ -67,8 +64,8 @@ def _draw(axes: "Axes", measurement: Measurement, width: float | None) -> None:
         label = f"gate of {format_value(width, 's')}"
         axes.fill_between(time / size, _FLOOR, _level(gate_shape(time, width)), color="C2", alpha=0.2, label=label)
     axes.set(xlabel=f"time after the main response ({unit})", ylabel="level (dB)", ylim=(_FLOOR, 5))
+    axes.set_title(typeset(title))
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="upper left")
 
 
 def _level(sizes: Real) -> Real:
