@@ -10,6 +10,7 @@ from ..core.units import counted, format_span, format_value
 from ..jobs.structure.laws import Surroundings
 from .conventions.placement import Placed
 from .conventions.ports import Port
+from .frequencies import describe_band
 from .options import DataOptions
 from .traces import Export
 
@@ -22,6 +23,7 @@ class FileReport:
         format: The name of its format.
         count: How many samples it gave.
         values: The distinct values of "frequency", "θ" and "φ".
+        wavelength_unit: The unit of its wavelengths, if it gives those in place of frequencies.
         ports: The name that the file has for each port, by its label there, with what the port is taken for.
         notes: What else it holds, and what was done to its values.
         planes: How far its reference planes were moved, in words.
@@ -31,6 +33,7 @@ class FileReport:
     format: str
     count: int = 0
     values: dict[str, Real] = field(default_factory=dict)
+    wavelength_unit: str = ""
     ports: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     planes: str = ""
@@ -73,7 +76,7 @@ def _extent(reports: list[FileReport]) -> list[str]:
     for symbol in dict.fromkeys(symbol for report in reports for symbol in report.values):
         found = _distinct([report.values[symbol] for report in reports if symbol in report.values])
         if symbol == "frequency":
-            parts.append(format_span(found[0], found[-1], len(found), "Hz"))
+            parts.append(describe_band(found, reports[0].wavelength_unit))
         elif len(found) <= 5:
             parts.append(f"{symbol} {', '.join(format_value(value, 'deg') for value in found)}")
         else:
@@ -87,6 +90,7 @@ def describe(
     if not placed:
         return FileReport(export.format, notes=["no sample is used"])
     report = FileReport(export.format, sum(len(entry.trace.value) for entry in placed))
+    report.wavelength_unit = export.wavelength_unit
     report.values["frequency"] = _distinct([entry.trace.frequency for entry in placed])
     for name, symbol in (("theta", "θ"), ("phi", "φ")):
         if name in placed[0].trace.variables:

@@ -62,6 +62,7 @@ class Data:
     is_raw: bool = False  # the data seem not to be normalized, and `warnings` says so
     overview: dict[str, str] = field(default_factory=dict)  # `reports`, summed up over like files
     held_out: Flags | None = None  # the samples of the tables with hold_out = true, if there are any
+    wavelength_unit: str = ""  # such as "nm", if every file gives wavelengths
 
     @property
     def media_doubted(self) -> bool:
@@ -155,6 +156,8 @@ def read_tables(tables: list[DataOptions], media: Surroundings) -> Data:
     data = Data(library.samples, library.units, files, lines, warnings + library.warnings)
     data.overview = overview(reports) | of_library
     data.is_raw = any(source.is_raw for source in sources)
+    units = [export.wavelength_unit for source in sources for export in source.exports]
+    data.wavelength_unit = units[0] if all(units) else ""
     data.origins = [origin for source in sources for origin in source.origins]
     if any(options.held_out for options in tables):
         data.held_out = np.repeat([o.options.held_out for o in data.origins], [o.rows for o in data.origins])

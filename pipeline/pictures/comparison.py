@@ -34,7 +34,8 @@ def spectral_unit(aligned: Aligned, unit: str | None) -> BandUnit:
         return BandUnit.named(unit)
     if stores := [source.store for source in aligned.sources if hasattr(source, "store")]:
         return BandUnit.of(select(stores[0], None))
-    return BandUnit.suiting(aligned.points.frequency, as_wavelength=False)
+    own = getattr(aligned.giver, "wavelength_unit", "")
+    return BandUnit.named(own) if own else BandUnit.suiting(aligned.points.frequency, as_wavelength=False)
 
 
 @dataclass(frozen=True)

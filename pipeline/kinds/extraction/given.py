@@ -34,6 +34,7 @@ def keep(folder: Folder, file: JobFile, data: Data) -> None:
     arrays = {name: getattr(samples, name) for name in COLUMNS}
     arrays |= {"parameters": [samples.parameters[name] for name in units], "units": list(units.items())}
     arrays |= {} if data.held_out is None else {"held_out": data.held_out}
+    arrays["wavelength_unit"] = data.wavelength_unit
     write_arrays(folder, KEY, arrays | {"warnings": data.warnings, "job": file.fingerprint([])})
 
 
@@ -52,4 +53,6 @@ def kept(file: JobFile) -> Data | None:
     units = dict(arrays["units"].tolist())
     parameters = dict(zip(units, arrays["parameters"], strict=True))
     samples = Samples(**{name: arrays[name] for name in COLUMNS}, parameters=parameters)
-    return Data(samples, units, [], {}, arrays["warnings"].tolist(), held_out=arrays.get("held_out"))
+    data = Data(samples, units, [], {}, arrays["warnings"].tolist(), held_out=arrays.get("held_out"))
+    data.wavelength_unit = str(arrays.get("wavelength_unit", ""))
+    return data

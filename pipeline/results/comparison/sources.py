@@ -111,7 +111,7 @@ class DataSource(Source):
     rank = 0
 
     def __init__(self, name: str, data: Data, kept: Flags) -> None:
-        self.name, self._samples = name, data.samples[kept]
+        self.name, self._samples, self.wavelength_unit = name, data.samples[kept], data.wavelength_unit
         self._has_phase = np.repeat([o.has_phase for o in data.origins], [o.rows for o in data.origins])[kept]
         varying = [name for name, column in self._samples.parameters.items() if np.ptp(column)]
         self._samples = replace(self._samples, parameters={name: self._samples.parameters[name] for name in varying})
