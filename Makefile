@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: test demo lint docs bench accuracy
+.PHONY: test test-slow demo lint docs bench accuracy
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-slow: .venv/with-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 demo: .venv/installed
 	$(BIN)/python docs/demo.py demo

@@ -1,6 +1,9 @@
 import os
 import tempfile
 
+# Tests run side by side, and idle BLAS threads would spin on the other's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 from support import Result

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...solver.arrays import Flags
 from ...solver.fitting.symmetry_search import FoundSymmetry, find_symmetry
@@ -30,7 +31,7 @@ def with_found_symmetry(
 
     media, samples = options.media, (samples if used is None else samples[used]).sorted()
     same_sides = not media.grounded and media.front == media.back and media.before == media.after[::-1]
-    with np.errstate(all="ignore"):  # absurd values are the fit's to flag
+    with np.errstate(all="ignore"), threadpool_limits(1):  # absurd values are the fit's to flag
         kt = tangential(samples, media)
         found = find_symmetry(samples, kt, same_sides, options.reciprocal, lambda group: bool(unknowns(group)))
     chosen = replace(options, symmetry=found.group.generators, unknowns=unknowns(found.group) or options.unknowns)

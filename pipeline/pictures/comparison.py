@@ -1,6 +1,7 @@
 """Draws results together: the magnitude and the phase of their largest coefficients, and their difference."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -83,7 +84,7 @@ class _Curves:
         own = source.frequencies[
             (source.frequencies > points.frequency[0]) & (source.frequencies < points.frequency[-1])
         ]
-        between = np.linspace(*points.frequency[[0, -1]], _CURVE_POINTS) if source.is_continuous else own
+        between = np.linspace(points.frequency[0], points.frequency[-1], _CURVE_POINTS) if source.is_continuous else own
         band = np.union1d(points.frequency, between[:: 1 + len(between) // (4 * _CURVE_POINTS)])
         with warnings.catch_warnings(action="ignore"):  # they were given for the points themselves
             return self.positions(band), source.at(replace(points[np.zeros(len(band), int)], frequency=band))[0]
@@ -124,7 +125,7 @@ def comparison_page(aligned: Aligned, unit: BandUnit) -> Page:
     return Page(panels, ", ".join(word for word in fixed if word != "forward"), (3.6, 2.3), len(chosen))
 
 
-def _style(sources: Any, index: int, is_single: bool) -> dict[str, Any]:
+def _style(sources: Sequence[Source], index: int, is_single: bool) -> dict[str, Any]:
     """Data are marks, and the others are lines."""
     is_data = [isinstance(source, DataSource) or is_single for source in sources]
     number = is_data[:index].count(is_data[index]) % 4
@@ -143,7 +144,10 @@ def _draw(
         colour, own = f"C{number}", own[np.argsort(along[own])]
         axes.plot([], [], color=colour, linewidth=4, label=typeset(label) or None)
         for i, (x, values) in enumerate(lines[number]):
-            look = looks[i] | {"color": colour if len(rows) > 1 else f"C{i}", "markevery": 1 + len(x) // 60}
+            look: dict[str, Any] = looks[i] | {
+                "color": colour if len(rows) > 1 else f"C{i}",
+                "markevery": 1 + len(x) // 60,
+            }
             if part == "magnitude":
                 axes.plot(x, np.abs(values), **look)
             elif part == "phase":

@@ -135,7 +135,8 @@ def _noise(values: Complex, std: Real) -> Real:
     if len(values) < 9 or known.all():
         return np.asarray(known)
     typical = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0)
-    return np.where(known > 0, known, np.quantile(typical, 0.25) / np.sqrt(70 * np.log(4)))
+    # White noise of σ gives fourth differences whose median size is σ·√(70·ln 4).
+    return np.asarray(np.where(known > 0, known, np.quantile(typical, 0.25) / np.sqrt(70 * np.log(4))))
 
 
 class _Layout:

@@ -1,10 +1,11 @@
 """Runs the diagnosis on a job's data, and says which media and reference planes the fit uses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ....solver.fitting.diagnosis.records import Constraints, Diagnosis, Reading, Remedy, Verdict
 from ....solver.fitting.diagnosis.verdict import LARGE_MISFIT, diagnose
@@ -58,6 +59,9 @@ def advise(
 
     `given` holds the keys of [media] and [extract] that were given. With no job, `constraints` is None.
     """
+    if data.held_out is not None and data.origins and not data.held_out.all():  # those only score the fit
+        origins = [origin for origin in data.origins if not origin.options.held_out]
+        data = replace(data, samples=data.samples[~data.held_out], origins=origins)
     in_waveguide = {origin.theta_in for origin in data.origins} == {""}  # which has one θ at each frequency
     has_one_theta = in_waveguide or np.ptp(np.abs(data.samples.theta)) < 1e-3
     is_dipolar, richer = model == "dipolar", richer_model(model, given, has_one_theta)
@@ -74,7 +78,8 @@ def advise(
         for each in data.origins
     ]
     assumed, counts = constraints or Constraints(), [origin.rows for origin in data.origins]
-    found = diagnose(data.samples, partial(setting_at, media), assumed, readings, counts, data.stated_media.keys())
+    with threadpool_limits(1):  # the matrices are small, and on a busy machine idle threads slow the others down
+        found = diagnose(data.samples, partial(setting_at, media), assumed, readings, counts, data.stated_media.keys())
     if _is_no_news(found, constraints is not None, is_dipolar, all(origin.native for origin in data.origins)):
         return Advice(richer_model=richer)
     write = partial(edits, tables=tables, constraints=assumed, given_media=given)

@@ -60,7 +60,8 @@ class Aligned:
     def distances(self) -> Real:
         """The size of each later result's difference from the first, (sources − 1, points). NaN if one is missing."""
         of_sizes = np.abs(self.values[1:]) - np.abs(self.values[0])
-        return np.abs(np.where(self.has_phase[1:] & self.has_phase[0], self.values[1:] - self.values[0], of_sizes))
+        in_phase = self.has_phase[1:] & self.has_phase[0]
+        return np.asarray(np.abs(np.where(in_phase, self.values[1:] - self.values[0], of_sizes)))
 
     def differences(self) -> list[Difference]:
         found = []

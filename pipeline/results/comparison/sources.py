@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
 from ....solver.arrays import Complex, Flags, Indices, Real
-from ....solver.samples import Samples
+from ....solver.samples import Codes, Samples
 from ....solver.waves.incidence import DIRECTIONS
 from ....solver.waves.media import refractive_index
 from ....solver.waves.polarization import jones_vectors
@@ -150,7 +150,7 @@ class DataSource(Source):
                 values = own.value[have] if has_phase[want[0]] else np.abs(own.value[have]) + 0j
                 known, place = np.unique(own.frequency[have], return_inverse=True)
                 mean = (np.bincount(place, values.real) + 1j * np.bincount(place, values.imag)) / np.bincount(place)
-                found[want] = self._along_band(known, mean, points.frequency[want])
+                found[want] = self._along_band(known, mean.astype(complex), points.frequency[want])
         return found, has_phase
 
 
@@ -206,7 +206,7 @@ class _StoreSource(Source):
         grid = Samples(**columns, value=nothing, std=nothing, parameters=parameters)
         return grid[np.isfinite(grid.theta)] if "kt" in axes else grid
 
-    def _lit_index(self, frequency: Real, direction: Indices) -> Real:
+    def _lit_index(self, frequency: Real, direction: Codes) -> Real:
         media = self.store.media
         point = {axis: self._selection.values(axis)[0] for axis in self._parameters} | {"frequency": frequency}
         front, back = (refractive_index(side.at(point)).real for side in (media.front, media.back))
@@ -262,12 +262,14 @@ class FitSource(_StoreSource):
     def __init__(self, name: str, store: Store, at: Mapping[str, Any]) -> None:
         super().__init__(name, store, at)
         self._sweep = StoredSweep(store, "a comparison needs the fit's model", "Run its job again")
+        self._at = at
         self._told: set[str] = set()
 
     def points(self) -> Samples:
         """Its own frequencies, azimuths and directions, with θ in small steps, since fits agree best at the samples."""
-        few = self._selection.thinned(dict.fromkeys(self.store.axes, 3))
-        value, *columns = few.read(*(self.store.stored(f"sample_{n}") for n in ("value", "theta", "phi", "direction")))
+        stored = [self.store.stored(f"sample_{name}") for name in ("value", "theta", "phi", "direction")]
+        few = select(self.store, self._at, stored).thinned(dict.fromkeys(self.store.axes, 5))
+        value, *columns = few.read(*stored)
         theta, phi, direction = (column[np.isfinite(value)] for column in columns)
         parts = []
         for lit in np.unique(direction):

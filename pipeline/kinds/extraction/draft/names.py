@@ -47,7 +47,8 @@ def reference_in(name: PurePosixPath) -> str | None:
 
 
 def _split(name: PurePosixPath, dash_is_sign: bool) -> tuple[Template, tuple[str, ...]]:
-    stem, texts, slots, numbers, start = str(name.with_suffix("")), [], [], [], 0
+    stem, texts, numbers, start = str(name.with_suffix("")), [], [], 0
+    slots: list[Slot] = []
     for match in _NUMBER.finditer(stem):
         unit, sign = (match["unit"] or "").lower(), match["sign"] or ""
         number = ("" if sign == "-" and not dash_is_sign else sign) + match["digits"]

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
@@ -16,7 +17,7 @@ from ....data.options import DataOptions, DataSection, parse_options
 from ....data.patterns import FILE_LIMIT, find_files
 from ....data.readers.choice import read_export
 from ....data.sources import Data, read_tables
-from ....data.traces import Export
+from ....data.traces import Curve, Export, Trace
 from ....jobs.document import Place
 from ....jobs.structure.laws import Surroundings
 from .names import by_template, pattern, polarization_in, reference_in, varying
@@ -27,6 +28,8 @@ _NO_EXPORTS = ".toml .cst .aedt .mph .fsp .png .jpg .svg .pdf .html .md .py .m .
 _EXAMPLE = re.compile(
     rf"""\b({"|".join(DataSection.model_fields)}) = ("[^"]*"|\[[^\]]*\]|\{{[^}}]*\}}|\d+)|\[data\.(columns)\]"""
 )
+# In a file's name, the entry of the scattering matrix that it holds, or the part of one.
+_ENTRY = r"(?<![a-z])(s\d\d|s?zm(in|ax)\(\d\)|re|im|real|imag|mag|abs|db|phase|arg)(?![a-z\d])"
 
 T = TypeVar("T")
 
@@ -96,7 +99,7 @@ def survey(place: Place) -> Survey:
     for name in names:
         table = Table({"path": str(name)})
         try:
-            export = table.attempt(lambda options, name=name: read_export(folder / name, options), place)  # type: ignore[misc]
+            export = table.attempt(partial(read_export, folder / name), place)
         except InputError as error:
             found.left_out.append(str(error))
             continue
@@ -104,7 +107,7 @@ def survey(place: Place) -> Survey:
             unmapped.append(table)
         else:
             content = _Content.of(export)
-            alike[export.format, *table.questions, content.angles][name] = content
+            alike[export.format, tuple(table.questions), content.angles][name] = content
     for contents in alike.values():
         for table in _tables(contents, place):
             try:
@@ -129,7 +132,8 @@ class _Content:
 
     @staticmethod
     def of(export: Export) -> "_Content":
-        entries = [(each.out, each.into, each.variables) for each in (*export.traces, *export.curves)]  # type: ignore[attr-defined]
+        parts: list[Trace | Curve] = [*export.traces, *export.curves]
+        entries = [(each.out, each.into, each.variables) for each in parts]
         variables = {(name, v.text or v.values.tobytes()[:800]) for *_, own in entries for name, v in own.items()}
         angles = {angle_called(name) for name, _ in variables} | {"theta" * export.gives_kt}
         ports = {export.port_names.get(port, port) for entry in entries for port in entry[:2]}
@@ -191,9 +195,6 @@ def _at_one_angle(names: list[PurePosixPath], wanted: Collection[str]) -> list[l
             text = pattern(template, [own], wanted).lower()
             groups[re.sub(_ENTRY, "", text)].append(name)
     return list(groups.values())
-
-
-_ENTRY = r"(?<![a-z])(s\d\d|s?zm(in|ax)\(\d\)|re|im|real|imag|mag|abs|db|phase|arg)(?![a-z\d])"
 
 
 def _paths(names: list[PurePosixPath], wanted: Collection[str], place: Place) -> str | list[str]:
