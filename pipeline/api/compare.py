@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...solver.waves.media import C0
+import numpy as np
+
 from ..core.errors import InputError
 from ..core.summary import Summary
 from ..core.units import counted, format_value
@@ -42,8 +43,7 @@ class Comparison:
 
     def _facts(self, difference: Difference) -> dict[str, str]:
         aligned, where = self._aligned, difference.where
-        frequency = where["frequency"]
-        places = [format_value(C0 / frequency, "m") if self._unit.is_wavelength else format_value(frequency, "Hz")]
+        places = [self._unit.scale(np.array([where["frequency"]])).text(0)]
         places += [f"θ {format_value(where['theta'], 'deg')}", f"φ {format_value(where['phi'], 'deg')}"]
         places += [where["direction"]]
         places += [f"{name} {format_value(where[name], unit)}" for name, unit in aligned.giver.units.items()]

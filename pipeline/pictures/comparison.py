@@ -72,7 +72,7 @@ class _Curves:
         aligned, along = self.aligned, getattr(self.aligned.points, self.along)
         rows = rows[np.argsort(along[rows])]
         points, lines = aligned.points[rows], []
-        is_straight = self.along == "frequency" and np.ptp(points.theta) < 1e-3 and 1 < len(rows) < _CURVE_POINTS
+        is_straight = 1 < len(rows) < _CURVE_POINTS and (self.along == "theta" or np.ptp(points.theta) < 1e-3)
         for source, values in zip(aligned.sources, aligned.values, strict=True):
             if is_straight and not isinstance(source, DataSource):
                 lines.append(self._smooth(source, points))
@@ -81,13 +81,13 @@ class _Curves:
         return lines
 
     def _smooth(self, source: Source, points: Samples) -> _Line:
-        own = source.frequencies[
-            (source.frequencies > points.frequency[0]) & (source.frequencies < points.frequency[-1])
-        ]
-        between = np.linspace(points.frequency[0], points.frequency[-1], _CURVE_POINTS) if source.is_continuous else own
-        band = np.union1d(points.frequency, between[:: 1 + len(between) // (4 * _CURVE_POINTS)])
+        given, own = getattr(points, self.along), source.grid(self.along)
+        between = np.linspace(given[0], given[-1], _CURVE_POINTS) if own is None else own
+        between = between[(between > given[0]) & (between < given[-1])]
+        fine = np.union1d(given, between[:: 1 + len(between) // (4 * _CURVE_POINTS)])
+        changed: dict[str, Any] = {self.along: fine}
         with warnings.catch_warnings(action="ignore"):  # they were given for the points themselves
-            return self.positions(band), source.at(replace(points[np.zeros(len(band), int)], frequency=band))[0]
+            return self.positions(fine), source.at(replace(points[np.zeros(len(fine), int)], **changed))[0]
 
 
 def comparison_page(aligned: Aligned, unit: BandUnit) -> Page:
@@ -114,8 +114,10 @@ def comparison_page(aligned: Aligned, unit: BandUnit) -> Page:
     parts = ["magnitude", *["phase"] * bool(aligned.has_phase[:, drawn].all()), "difference"]
     by_code = {code: {label: rows[codes[rows] == code] for label, rows in shown.items()} for code in chosen}
     lines = {code: [curves.lines(rows) if rows.size else [] for rows in by_code[code].values()] for code in chosen}
+    magnitudes = (np.abs(values) for code in chosen for curve in lines[code] for _, values in curve)
+    tops = {"magnitude": max(np.nan_to_num(each).max() for each in magnitudes), "difference": largest.max()}
     panels = [
-        partial(_draw, curves=curves, part=part, name=NAMES[code], rows=by_code[code], lines=lines[code])
+        partial(_draw, curves=curves, tops=tops, part=part, name=NAMES[code], rows=by_code[code], lines=lines[code])
         for part in parts
         for code in chosen
     ]
@@ -135,7 +137,13 @@ def _style(sources: Sequence[Source], index: int, is_single: bool) -> dict[str, 
 
 
 def _draw(
-    axes: "Axes", curves: _Curves, part: str, name: str, rows: dict[str, Indices], lines: list[list[_Line]]
+    axes: "Axes",
+    curves: _Curves,
+    tops: dict[str, float],
+    part: str,
+    name: str,
+    rows: dict[str, Indices],
+    lines: list[list[_Line]],
 ) -> None:
     aligned, sources = curves.aligned, curves.aligned.sources
     along, distances = getattr(aligned.points, curves.along), aligned.distances()
@@ -164,5 +172,8 @@ def _draw(
     symbol = f"{letter}[{out},{into}]"
     words = {"magnitude": f"|{symbol}|", "phase": f"phase of {symbol} (°)", "difference": f"difference in {symbol}"}
     axes.set(xlabel=typeset(curves.title), ylabel=typeset(words[part]))
-    axes.set_ylim(bottom=None if part == "phase" else 0)
+    if part == "phase":
+        axes.set(ylim=(-190, 190), yticks=range(-180, 181, 90))
+    else:
+        axes.set_ylim(0, 1.05 * tops[part] or 1)
     draw_grid(axes)

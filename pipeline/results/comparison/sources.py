@@ -46,7 +46,6 @@ class Source(ABC):
     frequencies: Real
     applied: Collection[str] = ()
     is_interpolated = False
-    is_continuous = False  # it can be solved at any frequency in its band
 
     @abstractmethod
     def points(self) -> Samples:
@@ -59,6 +58,10 @@ class Source(ABC):
     @abstractmethod
     def extent(self) -> str:
         """Its band and its angles, in words."""
+
+    def grid(self, axis: str) -> Real | None:
+        """The values of "frequency" or "theta" that it holds, or None if it can be solved at any."""
+        return None
 
     def _in_band(self, frequency: Real) -> Flags:
         low, high = self.frequencies[[0, -1]]
@@ -186,7 +189,7 @@ class _StoreSource(Source):
             found[rows] = np.where(terms != 0, terms * matrices, 0).sum(axis=(1, 2))
         return found, np.ones(len(points), bool)
 
-    def _grid(self, axes: Mapping[str, NDArray[Any]]) -> Samples:
+    def _combinations(self, axes: Mapping[str, NDArray[Any]]) -> Samples:
         """Every linear coefficient at every combination of these values, and of the parameters."""
         for axis in self.units:
             if (values := self._selection.values(axis)).dtype.kind == "c":
@@ -225,7 +228,10 @@ class SweepSource(_StoreSource):
         narrowed = select(self.store, self._light)
         axes = {axis: narrowed.values(axis) for axis in ("frequency", "phi", self._angle)}
         lit = np.array([DIRECTIONS.index(word) for word in narrowed.values("direction")], np.int8)
-        return self._grid(axes | {"direction": lit})
+        return self._combinations(axes | {"direction": lit})
+
+    def grid(self, axis: str) -> Real:
+        return self._selection.values(axis) if axis in self.store.axes else np.zeros(0)
 
     def extent(self) -> str:
         return ", ".join(self._selection.describe(axis) for axis in self.store.axes if axis in LIGHT[1:])
@@ -257,7 +263,6 @@ class SweepSource(_StoreSource):
 
 class FitSource(_StoreSource):
     rank = 2
-    is_continuous = True
 
     def __init__(self, name: str, store: Store, at: Mapping[str, Any]) -> None:
         super().__init__(name, store, at)
@@ -275,7 +280,7 @@ class FitSource(_StoreSource):
         for lit in np.unique(direction):
             widest = np.abs(theta[direction == lit]).max()
             angles = {"phi": np.unique(phi), "theta": np.unique([*np.arange(0, widest - 1e-3, _STEP), widest])}
-            parts.append(self._grid({"direction": np.array([lit]), "frequency": self.frequencies, **angles}))
+            parts.append(self._combinations({"direction": np.array([lit]), "frequency": self.frequencies, **angles}))
         return Samples.join(parts)
 
     def extent(self) -> str:
