@@ -1,4 +1,4 @@
-"""`python docs/demo.py FOLDER` runs the paper's three sheets and a fit through Prefect, and draws them."""
+"""`python docs/demo.py FOLDER` predicts a real cell, designs a radome, and sweeps the paper's three sheets."""
 
 import os
 import subprocess
@@ -7,23 +7,26 @@ from pathlib import Path
 
 from metasweep.flows.cli import execute
 
-EXAMPLES = ("l-shape", "split-ring", "zigzag", "spheres")
-STORES = (*EXAMPLES, "spheres-sweep")
+SHEETS = ("l-shape", "split-ring", "zigzag")
 
-# Each picture, and the arguments of `metasweep plot` that draw it.
+# Each report, and its store.
+REPORTS = {"crystal-fit": "cell/job.zarr", "crystal-sweep": "cell/sweep.zarr", "radome": "design-radome.zarr"}
+REPORTS |= {name: f"{name}.zarr" for name in SHEETS}
+
+# Each picture, and the command that draws it.
 PICTURES = {
-    "l-shape-linear": "l-shape.zarr T_abs R_abs",
-    "l-shape-xz-plane": "l-shape.zarr T_TM_TM --at phi=0",
-    "split-ring-linear": "split-ring.zarr T_abs R_abs",
-    "split-ring-circular": "split-ring.zarr T_RCP_RCP_abs T_LCP_RCP_abs R_RCP_RCP_abs R_LCP_RCP_abs "
+    "crystal-held-out": "compare cell/job.zarr cell/crystal.csv --at theta=30 --coefficient T",
+    "crystal-predicted": "plot cell/sweep.zarr transmittance_TE transmittance_TM prediction_error --at phi=0",
+    "radome": "plot design-radome.zarr",
+    "l-shape-linear": "plot l-shape.zarr T_abs R_abs",
+    "l-shape-xz-plane": "plot l-shape.zarr T_TM_TM --at phi=0",
+    "split-ring-linear": "plot split-ring.zarr T_abs R_abs",
+    "split-ring-circular": "plot split-ring.zarr T_RCP_RCP_abs T_LCP_RCP_abs R_RCP_RCP_abs R_LCP_RCP_abs "
     "T_LCP_LCP_abs T_RCP_LCP_abs R_LCP_LCP_abs R_RCP_LCP_abs",
-    "zigzag-linear": "zigzag.zarr T_abs R_abs",
-    "zigzag-to-circular": "zigzag.zarr T_LCP_TM_abs T_RCP_TM_abs R_LCP_TM_abs R_RCP_TM_abs "
+    "zigzag-linear": "plot zigzag.zarr T_abs R_abs",
+    "zigzag-to-circular": "plot zigzag.zarr T_LCP_TM_abs T_RCP_TM_abs R_LCP_TM_abs R_RCP_TM_abs "
     "T_LCP_TE_abs T_RCP_TE_abs R_LCP_TE_abs R_RCP_TE_abs",
-    "zigzag-normal-incidence": "zigzag.zarr T_LCP_TM_abs T_RCP_TM_abs T_TM_TM_abs T_TE_TM_abs --at theta=0",
-    "spheres-chi": "spheres.zarr k0_chi",
-    "spheres-held-out": "spheres.zarr T_TM_TM R_TE_TE --at phi=0 --at theta=10 --at theta=30 --at theta=50",
-    "spheres-sweep": "spheres-sweep.zarr transmittance_TM transmittance_TE --at phi=0",
+    "zigzag-normal-incidence": "plot zigzag.zarr T_LCP_TM_abs T_RCP_TM_abs T_TM_TM_abs T_TE_TM_abs --at theta=0",
 }
 
 
@@ -37,6 +40,10 @@ def metasweep(line: str) -> None:
         sys.exit(status)
 
 
+def heading(text: str) -> None:
+    print(f"\n== {text}", flush=True)
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     os.chdir(folder)
@@ -45,16 +52,30 @@ def main(folder: Path) -> None:
         del os.environ[name]
     os.environ["PREFECT_HOME"] = str(Path("prefect").absolute())
 
-    for name in EXAMPLES:
-        metasweep(f"example {name} .")
-    metasweep("run --prefect --workers 2 --overwrite " + " ".join(f"{name}.toml" for name in STORES))
-    for name, arguments in PICTURES.items():
-        metasweep(f"plot {arguments} -o pictures/{name}.png")
-    for name in STORES:
-        metasweep(f"report {name}.zarr -o reports/{name}.html")
+    heading("A photonic-crystal slab: fit its full-wave data without θ = 30°, and predict every angle")
+    metasweep("example photonic-crystal cell")
+    metasweep("init cell --overwrite")
+    sweep = Path("cell/crystal-sweep.toml").read_text(encoding="utf-8")
+    Path("cell/sweep.toml").write_text(sweep.replace("crystal.", "job."), encoding="utf-8")
+    metasweep("run --overwrite cell/job.toml cell/sweep.toml")
 
+    heading("A sandwich radome: design it to lose at most 0.5 dB in the X band, up to 60°")
+    metasweep("example design-radome .")
+    metasweep("run --overwrite design-radome.toml")
+
+    heading("The paper's three sheets, through Prefect")
+    print("The split ring's published table has much gain, and the other two have a little, so their runs warn of it.")
+    for name in SHEETS:
+        metasweep(f"example {name} .")
+    metasweep("run --prefect --workers 2 --overwrite " + " ".join(f"{name}.toml" for name in SHEETS))
+
+    heading("Pictures and reports")
+    for name, command in PICTURES.items():
+        metasweep(f"{command} -o pictures/{name}.png")
+    for name, store in REPORTS.items():
+        metasweep(f"report {store} -o reports/{name}.html")
     print("\nPictures:", *(folder / "pictures" / f"{name}.png" for name in PICTURES), sep="\n  ")
-    print("Reports, to open in a browser:", *(folder / "reports" / f"{name}.html" for name in STORES), sep="\n  ")
+    print("Reports, to open in a browser:", *(folder / "reports" / f"{name}.html" for name in REPORTS), sep="\n  ")
 
 
 if __name__ == "__main__":
