@@ -17,7 +17,7 @@ def files_below(top):
     return {path.relative_to(top) for path in paths if path.is_file() and "__pycache__" not in path.parts}
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
+@pytest.mark.parametrize("way", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_an_installed_copy_is_whole_and_runs_an_example(tmp_path, way):
     source, site = tmp_path / "source", tmp_path / "site"
     for layer in LAYERS:

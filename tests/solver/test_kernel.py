@@ -31,6 +31,7 @@ def probe(**variables):
     return subprocess.check_output([sys.executable, "-c", PROBE], env=os.environ | variables, text=True).strip()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names an x86 CPU")
 def test_each_cpu_compiles_vector_code_once_into_files_of_its_own(tmp_path):
     old_cpu = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
