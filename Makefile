@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -c constraints.txt
+# The tests start Python many times, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: test test-slow demo lint docs bench accuracy
 
