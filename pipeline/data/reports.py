@@ -119,7 +119,9 @@ def describe(
     report.assumed = assumed = list(export.assumed)
     if not export.native:
         assumed += ["exp(+jωt)"] if options.conjugate is None else []
-        assumed += [] if options.flips or export.negates_cross_terms else ["modes have our signs"]
+        assumed += (
+            [] if options.flips or export.negates_cross_terms or export.has_own_signs else ["modes have our signs"]
+        )
         if not options.keys & {"front_plane", "back_plane", "metal_offset"}:
             assumed.append(
                 "the plate stood in the sample's place" if "metal" in standards else "the planes are on the structure"

@@ -94,6 +94,7 @@ class Export:
     lit_angles: bool = False  # θ is measured in the lit medium; otherwise it is measured in the front medium
     gives_kt: bool = False  # the variable kt, the tangential wavenumber over k0, stands in place of θ
     negates_cross_terms: bool = False  # every TE↔TM term has the opposite sign to ours
+    has_own_signs: bool = False  # the reader has changed some signs to ours
     is_insertion: bool = False  # T is relative to free space as thick as the structure
     phase_unit: str = ""  # "deg" or "rad", if the format fixes the unit of a phase
     port_count: int | None = None  # if the format states it

@@ -73,6 +73,7 @@ def test_the_bound_holds_at_an_azimuth_that_was_never_sampled():
     cell = quiet_fit(table.query("phi_deg != 20"), model="auto", **cell_keys("disks"))
     errors, bounds = errors_and_bounds(cell, table.query("phi_deg == 20"))
     assert (errors < bounds).mean() >= 0.9
+    assert rms(errors) < 0.1  # relations that vanish on the sampled planes would double it
     at = cell.predict(theta=40, phi=[0, 20]).prediction_error.median("frequency").values.ravel()
     assert at[1] > 10 * at[0]
 

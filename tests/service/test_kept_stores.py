@@ -4,7 +4,8 @@ metasweep 0.1.0 wrote those of format 1 with `metasweep run`, from the job in it
 under the store's name. samples.csv holds T and R of a sheet with k0·χ_ee_xx = 2 − 0.1j at 8 GHz, library.csv those of
 sheets with ee_xx = (3 − 0.2j)·w, and polynomial.csv a part of the spheres example.
 
-metasweep 0.2.0 wrote rational.zarr, of format 2, in the same way. rational.csv is the cell `disks` at 839 nm.
+metasweep 0.2.0 wrote rational.zarr, of format 2, and design.zarr in the same way.
+rational.csv is the cell `disks` at 839 nm.
 """
 
 import shutil
@@ -101,3 +102,12 @@ def test_the_kept_rational_fit_predicts_the_values_that_it_stored(cli):
         close(values, part.model.values, 1e-8)
         close(values, part.value.values, 1e-3)
         assert 0 < swept.prediction_error.min() < swept.prediction_error.max() < 0.01
+
+
+def test_the_kept_design_holds_a_quarter_wave_coating(cli, job, tmp_path):
+    store = shutil.copytree(KEPT / "design.zarr", tmp_path / "design.zarr")
+    assert cli("verify", store).status == 0
+    best = open_store(store).isel(candidate=0)
+    close(best.coating_thickness.values, 299_792_458 / 10e9 / 2 / 4, 1e-6)
+    assert "nothing to do" in run(job(best.attrs["job"], "design")).facts["state"]
+    assert cli("plot", store, "-o", tmp_path / "goals.png").status == 0

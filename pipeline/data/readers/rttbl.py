@@ -58,6 +58,8 @@ def _read(given: DataInput, options: DataOptions) -> Export:
     require_whole_ending(given.whole, None)
 
     export = Export(path, "HFSS Fresnel table", lit_angles=True, is_insertion=True)
+    export.assume("R of TM has the opposite sign to ours, and is negated")
+    export.has_own_signs = True
     theta, used = np.linspace(0, widest, steps + 1), steps + 1
     # Writers fill the table up to 90° with zeros, or with copies of the last angle that they computed.
     while used > 1 and (not table[used - 1].any() or (table[used - 1] == table[used - 2]).all()):
