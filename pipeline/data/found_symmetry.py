@@ -48,7 +48,8 @@ def _describe(found: FoundSymmetry, same_sides: bool) -> str:
     else:
         parts = ["none was found in the samples"]
     if found.rival:
-        parts.append(f"the next larger, {_named(found.rival[0])}, is broken by {found.rival[1]:.2g}")
+        which = "next larger" if found.group.generators else "nearest"
+        parts.append(f"the {which}, {_named(found.rival[0])}, is broken by {found.rival[1]:.2g}")
     if found.untested:
         more = " and others" * (len(found.untested) > _MOST_NAMED)
         parts.append(f"these angles can't test {', '.join(found.untested[:_MOST_NAMED])}{more}")

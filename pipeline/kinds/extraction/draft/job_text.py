@@ -125,7 +125,7 @@ def write_job(folder: Path, overwrite: bool = False) -> Summary:
         raise InputError(f"{path} is already there; move it, or give --overwrite to replace it")
     draft = _Draft(survey(Place(path.absolute(), "")))
     if not draft.found.tables:
-        why = f"The first file that can't be: {draft.found.left_out[0]}" if draft.found.left_out else ""
+        why = f"For example, {draft.found.left_out[0]}" if draft.found.left_out else ""
         raise InputError(f"{folder}: it holds no export that can be fitted. {why or 'docs/data.md lists the formats.'}")
     facts = {"job": str(path)}
     problems = []
