@@ -40,7 +40,7 @@ def spectral_unit(aligned: Aligned, unit: str | None) -> BandUnit:
 
 
 @dataclass(frozen=True)
-class _Curves:
+class _Cuts:
     """Cuts the points into curves over the band or, at one frequency, over θ."""
 
     aligned: Aligned
@@ -93,7 +93,7 @@ class _Curves:
 def comparison_page(aligned: Aligned, unit: BandUnit) -> Page:
     """A column for each coefficient. The curves drawn always include the one with the largest difference."""
     points, distances, codes = aligned.points, aligned.distances(), name_codes(aligned.points)
-    curves = _Curves(aligned, unit, "frequency" if np.ptp(points.frequency) or not np.ptp(points.theta) else "theta")
+    curves = _Cuts(aligned, unit, "frequency" if np.ptp(points.frequency) or not np.ptp(points.theta) else "theta")
     largest, columns = np.nan_to_num(distances, nan=-1).max(axis=0), curves.columns()
     every = [rows for rows in groups(*columns.values()) if largest[rows].max() >= 0]
     worst = max(range(len(every)), key=lambda i: largest[every[i]].max())
@@ -138,7 +138,7 @@ def _style(sources: Sequence[Source], index: int, is_single: bool) -> dict[str, 
 
 def _draw(
     axes: "Axes",
-    curves: _Curves,
+    curves: _Cuts,
     tops: dict[str, float],
     part: str,
     name: str,

@@ -48,8 +48,9 @@ def test_each_layout_gives_its_sheet_back(fit, path, data, media):
 def test_the_cst_example_is_checked_and_fitted(cli, tmp_path):
     assert cli("example", "cst", tmp_path).status == 0
     report = cli("check", tmp_path / "cst.toml").out
-    for fact in ("cst_run1.s4p", "CST Touchstone", "8 GHz to 12 GHz", "θ 40°", "1 Zmax(1) = back TE", "assumed"):
+    for fact in ("cst_run1.s4p", "CST Touchstone", "8 GHz to 12 GHz", "θ 0°, 25°, 40°", "Zmax(1) = back TE", "assumed"):
         assert fact in report
+    assert "θ 40°; φ 0°; ports 1 Zmax(1) = back TE" in cli("convert", tmp_path / "cst.toml").err
     assert cli("run", tmp_path / "cst.toml").status == 0
     assert_chi(xr.open_zarr(tmp_path / "cst.zarr"))
 
