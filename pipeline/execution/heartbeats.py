@@ -24,7 +24,9 @@ class Heartbeats:
         now = time.monotonic()
         if now - self._looked < LOOK_EVERY:
             return self._frozen
-        workers = self._client.sync(self._client.scheduler.identity, callback_timeout=timeout)["workers"]
+        if (scheduler := self._client.scheduler) is None:
+            return set()  # the client has lost its scheduler, and its next call says so
+        workers = self._client.sync(scheduler.identity, callback_timeout=timeout)["workers"]
         heard = {address: worker["last_seen"] for address, worker in workers.items()}
         newest = max(heard.values(), default=0.0)
         # Time in which this process did not look, as when its host slept, is not held against the workers.

@@ -21,6 +21,10 @@ from metasweep.pipeline.stores.folder import LocalFolder
 from metasweep.pipeline.stores.memory import MemoryFolder
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 @pytest.fixture
 def fitted(monkeypatch):
     """A list that gains an item for each block or window that is fitted. These small jobs run on threads."""
@@ -56,7 +60,7 @@ def equals_a_fit_from_scratch(path, store=None):
     assert verify(store).complete and not (store / "_run" / "earlier").exists()
 
 
-@pytest.mark.parametrize("model", ["dipolar", pytest.param("auto", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("model", ["dipolar", slow("auto")])
 def test_only_new_and_changed_cells_are_fitted(job, tmp_path, fitted, model):
     write_cell(tmp_path, 3)
     run(path := job(library_job(model)))
@@ -84,7 +88,7 @@ def test_an_automatic_fit_keeps_its_windows(job, tmp_path, fitted):
 
 @pytest.mark.parametrize(
     ("cell", "fits"),
-    [({"thetas": (0, 10, 20, 40)}, 1), ({"frequencies": 2}, 1), ({"frequencies": 4}, 3)],
+    [({"thetas": (0, 10, 20, 40)}, 1), slow({"frequencies": 2}, 1), slow({"frequencies": 4}, 3)],
     ids=["more angles", "a part of the band", "a short band that gets longer"],
 )
 def test_a_cell_with_other_samples_than_the_rest(path, fitted, cell, fits):
@@ -94,6 +98,7 @@ def test_a_cell_with_other_samples_than_the_rest(path, fitted, cell, fits):
     equals_a_fit_from_scratch(path)
 
 
+@pytest.mark.slow
 def test_a_long_band_that_gets_longer_keeps_its_fits(job, tmp_path, fitted):
     write_cell(tmp_path, 1, frequencies=16)
     run(path := job(library_job()))
@@ -103,6 +108,7 @@ def test_a_long_band_that_gets_longer_keeps_its_fits(job, tmp_path, fitted):
     equals_a_fit_from_scratch(path)
 
 
+@pytest.mark.slow
 def test_a_further_data_table_is_growth_too(path, fitted):
     write_cell(path.parent, 2).rename(path.with_name("late.csv"))
     path.write_text(library_job() + '[[data]]\npath = "late.csv"\nparameters = { w = "2 mm" }\n')
@@ -111,6 +117,7 @@ def test_a_further_data_table_is_growth_too(path, fitted):
     equals_a_fit_from_scratch(path)
 
 
+@pytest.mark.slow
 def test_cells_with_equal_samples_each_keep_a_fit(path, fitted):
     for width in (2, 0.5):
         shutil.copy(path.with_name("cell_w1mm.csv"), path.with_name(f"cell_w{width}mm.csv"))
@@ -128,6 +135,7 @@ def test_damaged_results_are_not_kept(path, fitted):
     equals_a_fit_from_scratch(path)
 
 
+@pytest.mark.slow
 def test_overwrite_and_another_release_fit_every_cell(path, fitted, monkeypatch):
     write_cell(path.parent, 2)
     assert "reused" not in run(path, overwrite=True).facts and len(fitted) == 3
@@ -153,7 +161,7 @@ def test_what_is_not_growth_needs_overwrite(path, cli, change):
 
 @pytest.mark.parametrize(
     ("owner", "step", "count"),
-    [(LocalFolder, "move", 5), (runner, "write_layout", 0), (growth, "_take", 1)],
+    [(LocalFolder, "move", 5), slow(runner, "write_layout", 0), slow(growth, "_take", 1)],
     ids=["setting aside", "laying out", "reusing"],
 )
 def test_an_interrupted_growth_keeps_the_earlier_fits(path, fitted, monkeypatch, owner, step, count):

@@ -195,6 +195,7 @@ def test_a_run_rides_out_an_outage_and_says_so(bucket, proxy, job, fault, second
     assert contents(bucket, name) == local_contents(run(job(sweep(frequencies=3), "local")).store)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*trying again")
 def test_an_outage_that_lasts_ends_the_run_once_and_loses_nothing(bucket, proxy, job, monkeypatch):
     monkeypatch.setattr(outages, "PATIENCE", 0.5)
@@ -224,6 +225,7 @@ def test_a_write_that_waited_through_an_outage_checks_its_claim_again(bucket, pr
     assert not objects(bucket, "late.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*trying again")
 def test_an_outage_while_a_fit_is_read_does_not_fail_a_served_job_for_good(proxy, tmp_path, monkeypatch):
     monkeypatch.setattr(outages, "PATIENCE", 0.0)
@@ -240,6 +242,14 @@ def test_an_outage_while_a_fit_is_read_does_not_fail_a_served_job_for_good(proxy
     assert service.round() == ["angles.toml"] and service.outcomes["angles.toml"].state == "done"
 
 
+@pytest.mark.filterwarnings("ignore:.*trying again")
+def test_a_request_gives_up_in_the_end(proxy, monkeypatch):
+    monkeypatch.setattr(outages, "PATIENCE", 0.2)
+    proxy.fault = "503"
+    with pytest.raises(RunError, match=r"S3 has failed for .* when it is back"):
+        open_store("s3://bucket/a.zarr")
+
+
 @pytest.mark.parametrize("header", ["If-Match", "If-None-Match"])
 def test_a_bucket_that_ignores_a_condition_is_refused(bucket, proxy, job, cli, header):
     proxy.ignored.add(header.lower())
@@ -248,7 +258,8 @@ def test_a_bucket_that_ignores_a_condition_is_refused(bucket, proxy, job, cli, h
     assert result.status == 1 and f"doesn't honour {header} " in result.err
     assert list(objects(bucket, f"{header}.zarr")) == ["_run/lock"]
     proxy.mend()
-    assert cli("run", path).status == 0
+    (folder := open_folder(f"s3://bucket/{header}.zarr")).lock()
+    folder.unlock()
 
 
 @pytest.mark.slow

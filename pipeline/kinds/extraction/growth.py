@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ....solver.arrays import Real
 from ....solver.samples import COLUMNS, Band
 from ...core.errors import InputError
-from ...data.fit_options import FitOptions
 from ...execution.growth import Growth
 from ...execution.workers import build
 from ...jobs.document import Place, parse_document
@@ -24,6 +22,7 @@ from ...stores.folder import from_store
 from ...stores.layout import Layout
 from ...stores.ledger import Record
 from .library import Cell
+from .tasks import AssembleTask
 from .work_files import block_key, window_key
 
 _LONG_BAND = 16  # frequencies; a shorter band gets more random starts at each, and all longer ones get the same
@@ -34,9 +33,8 @@ class LibraryGrowth(Growth):
     """`blocks`, `windows` and `cells` hold the samples of the tasks of the stages "fit", "model" and "assemble"."""
 
     file: JobFile
-    options: FitOptions
     layout: Layout
-    frequencies: Real
+    assemble: AssembleTask
     blocks: Sequence[Band]
     windows: Sequence[tuple[int, Band]]
     cells: Sequence[Cell]
@@ -74,12 +72,12 @@ class LibraryGrowth(Growth):
     @cached_property
     def _fitter(self) -> str:
         """Stands for how samples are fitted. Another release, or another checkout, may give other numbers."""
-        return _hashed([build(), self.options, min(len(self.frequencies), _LONG_BAND)])
+        return _hashed([build(), self.assemble.options, min(len(self.assemble.frequencies), _LONG_BAND)])
 
     @cached_property
     def _chunks(self) -> str:
         """Stands for how a cell's results are laid out. If only this changes, they are joined again, not fitted."""
-        return _hashed([self.frequencies, self.layout.variables])
+        return _hashed([self.assemble])
 
 
 def _words(label: str) -> list[str]:

@@ -13,7 +13,9 @@ from ...core.axes import Axis
 from ...core.slips import missing_unit
 from ...core.units import counted, format_bytes
 from ...data.diagnosis.advice import advise_job, describe_surroundings
-from ...data.fit_options import parse_options
+from ...data.fit_options import parse_options, tangential
+from ...data.found_symmetry import with_found_symmetry
+from ...data.frequencies import describe_band
 from ...data.sources import read_data, read_given
 from ...execution.growth import GrowingJob
 from ...jobs.file import JobFile
@@ -24,7 +26,7 @@ from ...stores.layout import Layout
 from ...stores.ledger import Record
 from .given import digest, kept
 from .growth import LibraryGrowth
-from .hold_out import held_out, tangential
+from .hold_out import split_samples
 from .layout import extraction_layout
 from .library import disagreements, split_cells
 from .sections import ExtractionSections
@@ -42,23 +44,26 @@ class ExtractionJob(GrowingJob):
         """`given` holds samples from Python and their keys of [[data]], in place of the job's [[data]]."""
         super().__init__(file)
         section, values = file.sections_as(ExtractionSections).extract, Values.of(file, sweeps=False)
-        self.options = options = parse_options(file, section, values)
+        options = parse_options(file, section, values)
         data = read_given(*given, options.media, file.root / "samples", section.period) if given else kept(file)
         from_files = data is None
         self.data = data = data or read_data(file, options.media, corrected=not file.uncorrected)
-        samples = data.samples.sorted()
-        values.require_band(samples.frequency.min(), samples.frequency.max())
-        if options.media.grounded and (samples.direction == 1).any():
+        values.require_band(data.samples.frequency.min(), data.samples.frequency.max())
+        if options.media.grounded and (data.samples.direction == 1).any():
             (file.root / "media" / "back").fail(
                 "is a conductor, but the data have light from the back; remove one of them"
             )
-        used = ~held_out(section.hold_out, samples, options.media, file.root / "extract" / "hold_out")
+        samples, used, unscored = split_samples(data, section.hold_out, options.media, file.root)
+        options, symmetry = with_found_symmetry(options, samples, used)
+        self.options = options
 
-        self.inputs, self._reports = [*data.files, *values.files], data.reports
-        self.warnings = [*values.warnings, *data.warnings, *disagreements(samples)]
-        self._advice = advise_job(data, file, options)
+        self.inputs = [*data.files, *values.files]
+        self.warnings = [*values.warnings, *data.warnings, *unscored]
+        self.warnings += disagreements(samples if data.held_out is None else samples[used])
+        self.advice = advise_job(data, file, options)
         self._surroundings = describe_surroundings(data, options.media, file.sections.media.model_fields_set)
-        self.warnings += self._advice.warnings
+        self._surroundings |= symmetry
+        self.warnings += self.advice.warnings
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
         self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
@@ -71,7 +76,8 @@ class ExtractionJob(GrowingJob):
             names = [(path.relative_to(top) if path.is_relative_to(top) else path).as_posix() for path in data.files]
             self.fingerprint = file.fingerprint(self.inputs, names, self.corrections)
         else:
-            self.fingerprint = file.fingerprint(values.files, [digest(samples, data.parameter_units)], self.corrections)
+            content = digest(samples, data.parameter_units, None if data.held_out is None else used)
+            self.fingerprint = file.fingerprint(values.files, [content], self.corrections)
         self._library, self._cells = split_cells(samples, used, data.parameter_units)
         self._frequencies = np.unique(samples.frequency)
         self._samples = f"{int(used.sum()):,} to fit, {int((~used).sum()):,} held out"
@@ -81,6 +87,11 @@ class ExtractionJob(GrowingJob):
         self.warnings += fitter.warnings(bands)
         kt_max = float(np.abs(tangential(samples, options.media))[used].max())
         self._layout = extraction_layout(options, fitter, self._library, frequency, bands, kt_max)
+        self._band: dict[str, str] = {}
+        if data.wavelength_unit:
+            attributes = {**self._layout.attributes, "wavelength_unit": data.wavelength_unit}
+            self._layout = Layout(self._layout.axes, self._layout.variables, attributes)
+            self._band["wavelength"] = describe_band(self._frequencies, data.wavelength_unit)
         for name in self._layout.variables.keys() & samples.parameters.keys():
             (file.root / "data").fail(f"the parameter {name} has the name of an array in the store; rename it")
         self.nbytes = 2 * len(self._cells) * self._bytes_of_a_cell()  # twice, for the work files
@@ -117,9 +128,10 @@ class ExtractionJob(GrowingJob):
     def describe(self) -> dict[str, str]:
         names, tasks = self.options.unknowns.names, len(self._blocks) + len(self._windows)
         return {
-            **self._reports,
+            **self.data.overview,
             **self._surroundings,
             **{axis.name: str(axis) for axis in self._layout.axes[: len(self._library) + 1]},
+            **self._band,
             "samples": self._samples,
             "unknowns": f"{len(names)}: {', '.join(names)}",
             "model": self.options.model,
@@ -132,22 +144,23 @@ class ExtractionJob(GrowingJob):
         return self._layout
 
     def growth(self) -> LibraryGrowth:
-        samples = self._blocks, self._windows, self._cells
-        return LibraryGrowth(self.file, self.options, self._layout, self._frequencies, *samples)
+        return LibraryGrowth(self.file, self._layout, self._assemble(), self._blocks, self._windows, self._cells)
+
+    def _assemble(self) -> AssembleTask:
+        return AssembleTask(self.options, self._frequencies, dict(self._layout.variables), self.data.wavelength_unit)
 
     def stages(self) -> list[Stage]:
         options, count = self.options, len(self._frequencies)
-        assemble = AssembleTask(options, self._frequencies, dict(self._layout.variables))
         stages = [
             Stage("fit", len(self._blocks), FitTask(options, count), lambda i: (i, self._blocks[i])),
             Stage("model", len(self._windows), WindowTask(options, count), lambda i: (i, *self._windows[i])),
-            Stage("assemble", len(self._cell_tasks), assemble, self._cell_tasks.__getitem__),
+            Stage("assemble", len(self._cell_tasks), self._assemble(), self._cell_tasks.__getitem__),
         ]
         return [stage for stage in stages if stage.count]
 
     def summarize(self, folder: Folder, records: Iterable[Record]) -> tuple[dict[str, str], list[str]]:
-        facts, warnings = summarize(records, self.options.fitter(), self._advice)
-        return self._surroundings | facts, warnings
+        facts, warnings = summarize(records, self.options.fitter(), self.advice)
+        return self._surroundings | self._band | facts, warnings
 
 
 def _missing_units(file: JobFile, wavelength: float) -> list[str]:
