@@ -60,13 +60,18 @@ class Colours:
         size, unit = engineering(values, quantity.unit)
         given = (-0.5, len(quantity.codes) - 0.5) if quantity.codes else given
         limits = Limits.of(values / size, quantity, given and (given[0] / size, given[1] / size))
-        norm = (LogNorm if is_logarithmic(quantity, values, given) else Normalize)(limits.low, limits.high)
+        low, high = limits.low, limits.high
+        if quantity.usual == (0, 1) and not given and 0 < low < 0.05 * high:  # so that the bar has its round ends
+            low = 0.0
+        if quantity.usual == (0, 1) and not given and 1 - 0.05 * (1 - low) < high < 1:
+            high = 1.0
+        norm = (LogNorm if is_logarithmic(quantity, values, given) else Normalize)(low, high)
         name = (quantity.scale == "sequential" and users_setting("image.cmap")) or _COLOUR_MAPS[quantity.scale]
-        notes = "; ".join(filter(None, [limits.note, "grey: undefined" * bool(np.isnan(values).any())]))
+        notes = [limits.note, "grey: undefined" * bool(np.isnan(values).any())]
         ticks = {float(i): typeset(word) for i, word in enumerate(quantity.codes)}
         if quantity.scale == "cyclic" and not given:
             ticks = {at: f"{at:g}".replace("-", "−") for at in np.linspace(limits.low, limits.high, 5).tolist()}
-        label = "\n".join(filter(None, [titled(quantity.label, unit) * is_named, notes]))
+        label = "\n".join(filter(None, [titled(quantity.label, unit) * is_named, *notes]))
         return cls(norm, colormaps.get_cmap(name).with_extremes(bad="0.75"), label, size, unit, limits.extend, ticks)
 
     @classmethod
@@ -86,7 +91,8 @@ class Colours:
         meshes = [each for each in axes.collections if each.norm is self.norm]
         mappable = meshes[0] if meshes else ScalarMappable(self.norm, self.colour_map)
         bar = axes.figure.colorbar(mappable, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend=self.extend)
-        bar.set_label(typeset(self.label))
+        is_note = self.label.startswith(("clipped: ", "grey: "))
+        bar.set_label(typeset(self.label), **({"size": "small"} if is_note else {}))
         if self.ticks:
             bar.set_ticks(list(self.ticks), labels=list(self.ticks.values()))
         label_decades(bar.ax.yaxis)

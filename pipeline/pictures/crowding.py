@@ -82,7 +82,8 @@ def make_room(figure: "Figure") -> None:
         for axes, text, content in labels:
             box, before = axes.get_position().transformed(figure.transFigure), text.get_text()
             room = box.height if text.get_rotation() % 180 else box.width
-            if _length(text, before) > 1.05 * room:
+            room *= 1.05 if axes in figure.axes else 1.25  # nothing stands above or below a colour bar's label
+            if _length(text, before) > room:
                 wrap(text, content, room)
                 changed |= text.get_text() != before
         for axes in every:

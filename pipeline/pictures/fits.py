@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...solver.arrays import Flags, Real
+from ...solver.fitting.flags import FLAGS
+from ...solver.models import MODELS
 from ..kinds.quantity import FORMS, Quantity
 from ..results.selection import Selection
 from .colours import Styles
@@ -32,6 +34,15 @@ def flagged_points(selection: Selection) -> Iterator[tuple[str, str, Flags]]:
     """For each fault that the store's kind can flag: its words, its colour, and which points have it."""
     for (words, where), colour in zip(selection.store.catalog.flagged(selection).items(), cycle(_FLAG_COLOURS)):
         yield words, colour, where
+
+
+def model_faults(selection: Selection) -> dict[str, Flags]:
+    """The flags that bear on the model's predictions. Those of χ don't, where the model doesn't build on χ."""
+    store, found = selection.store, selection.store.catalog.flagged(selection)
+    codes = store.stored("model").codes if "model" in store.variables else ()
+    own = [code for code, name in enumerate(codes) if name in MODELS and not MODELS[name].builds_on_chi]
+    on_chi = ~np.isin(selection.arrays("model")[0], own) if own else True
+    return {flag.fault: found[flag.fault] & (on_chi if flag.of_chi else True) for flag in FLAGS if flag.fault in found}
 
 
 def shade_flags(axes: "Axes", selection: Selection, x: Scale) -> None:

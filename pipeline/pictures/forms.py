@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FEW_CURVES, _MOST_CURVES = 4, 30
 _LINE_POINTS, _MAP_POINTS = 200_000, 1500  # along one axis
+_ROUNDING = 1e-9
 _FORM_WORDS = {"abs": "magnitude", "db": "magnitude", "phase": "phase", "re": "real part", "im": "imaginary part"}
 
 
@@ -80,7 +81,7 @@ def fields_page(selection: Selection, chosen: list[Quantity], form: str | None, 
         panels += [partial(component, quantity=quantity) for quantity in chosen if quantity.error]
         chosen = [quantity for quantity in chosen if not quantity.error]
     shown = [one for q in chosen for one in ([in_form(q, part) for part in q.parts] if q.is_complex else [q])]
-    arrays = [_over(selection, q, values, axes) for q, values in zip(shown, selection.read(*shown), strict=True)]
+    arrays = [_over(selection, q, values, axes) for q, values in zip(shown, _read(selection, shown), strict=True)]
 
     if form == "line":
         lines = _lines(selection, shown, arrays) if len(axes) == 1 else _families(scales[1], shown, arrays)
@@ -105,6 +106,16 @@ def fields_page(selection: Selection, chosen: list[Quantity], form: str | None, 
         for q, values in zip(shown, arrays, strict=True)
     ]
     return Page(panels, caption, (3.7, 3.1) if form == "disc" else (4.8, 3.6))
+
+
+def _read(selection: Selection, shown: list[Quantity]) -> list[NDArray[Any]]:
+    """A part of a component that is only rounding error reads as zero. Alone in a panel, it would look real."""
+    arrays = selection.read(*shown)
+    for quantity, values in zip(shown, arrays, strict=True):
+        if quantity.error and quantity.form_of:
+            (whole,) = selection.read(selection.store.quantity(quantity.form_of[0]))
+            values[np.abs(values) < _ROUNDING * np.abs(whole)] = 0
+    return arrays
 
 
 def _over(selection: Selection, quantity: Quantity, values: NDArray[Any], axes: list[str]) -> NDArray[Any]:
@@ -137,7 +148,7 @@ def _lines(selection: Selection, shown: list[Quantity], arrays: list[NDArray[Any
         names = [selection.store.quantity(q.form_of[0]).label if form and q.form_of else q.label for q in quantities]
         curves = [Curve(name, name * (len(members) > 1), arrays[i]) for name, i in zip(names, members, strict=True)]
         like = quantities[0]
-        kind = "RMS error" if like.is_logarithmic else "fraction of the incident power" if like.is_power else form
+        kind = "RMS error" if like.is_logarithmic else "fraction of incident power" if like.is_power else form
         panels.append((like, like.label if len(members) == 1 else kind or "value", curves))
     return panels
 

@@ -55,6 +55,8 @@ class Page:
             panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
             self._fill(panels, columns)
             _share_labels(panels, columns)
+            if all(axes.get_aspect() == 1 for axes in panels):
+                figure.set_layout_engine("compressed")  # which closes the gaps between discs
             title = typeset(self.caption) if look.title is None else own_title(look.title)
             around = _add_legend(figure) + _add_title(figure, title)
             least = rows * _LEAST_PANEL[1] * font / 72 + around

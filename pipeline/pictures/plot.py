@@ -69,7 +69,7 @@ def plot(
         >>> result = run(job | {"output": {"store": "glass.zarr"}})
         >>> figure = plot(result, ["reflectance_TM", "reflectance_TE"], size=(3.4, 2.5), output="glass.pdf")
         >>> figure.axes[0].get_ylabel()
-        'fraction of the incident power'
+        'fraction of incident power'
     """
     from .figure import SUFFIXES, Look
 

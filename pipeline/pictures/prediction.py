@@ -1,4 +1,4 @@
-"""A fit's model between its samples, for pictures. NumPy solves it, so a picture never waits for a compiler."""
+"""A fit's model between its samples, for pictures. NumPy solves the layers, since their kernel is slow to compile."""
 
 from contextlib import suppress
 from typing import NamedTuple

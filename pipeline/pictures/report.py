@@ -2,25 +2,36 @@
 
 import base64
 import html
+import io
 import json
 import os
 import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import cast
 
 from ..results.info import info
 from ..results.output import output_path, replacing
 from ..results.selection import At, select
 from ..results.store import ResultsLike, Store, tell
-from .report_data import page_data
+from .report_data import grid_data
+from .report_fit import fit_data
+from .verdict import verdict
+from .wording import for_readers, without_folders
 
 _JOB_CHARACTERS, _LINE_CHARACTERS, _MOST_LINES = 100_000, 2000, 60
+_PAGES = {"grid": grid_data, "fit": fit_data}
+_SCRIPTS = ("numbers", "controls", "drawing", "curves", "grid", "fit", "start")
+_LEFT_OUT = ("store", "kind", "holds")  # facts that describe the files, and not the results
 
 
-def _text(text: str, most: int = _LINE_CHARACTERS) -> str:
-    return html.escape(text if len(text) <= most else f"{text[:most]}… ({len(text) - most:,} more characters)")
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[:most]}… ({len(text) - most:,} more characters)"
+
+
+def _text(text: str) -> str:
+    """A line for the page. What stands between backticks is shown as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(for_readers(_cut(text, _LINE_CHARACTERS))))
 
 
 def _items(lines: Sequence[str]) -> str:
@@ -34,15 +45,16 @@ def _rows(facts: Mapping[str, str]) -> str:
 
 
 def _goals_picture(store: ResultsLike, at: At | None) -> str:
-    from .figure import DisplayedFigure
     from .plot import plot
 
-    content = base64.b64encode(cast(DisplayedFigure, plot(store, at=at))._repr_png_()).decode()
+    picture = io.BytesIO()
+    plot(store, at=at).savefig(picture, format="png", dpi=100)
+    content = base64.b64encode(picture.getvalue()).decode()
     return f'<img id="goals" alt="The design against its goals" src="data:image/png;base64,{content}">'
 
 
 def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = None) -> Path:
-    """Writes an interactive HTML page of under 20 MB that works offline.
+    """Writes an interactive HTML page of under 20 MB that works offline. It opens with a verdict on the results.
 
     Args:
         store: A store's path or URL, a Dataset from `sweep` or `open_store`, a fit, or the result of `run`.
@@ -63,7 +75,7 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
     opened = Store(store)
     path = output_path(opened, output, (".html", ".htm"))
     selection = select(opened, at)
-    shown, data, notes = page_data(selection)
+    shown, data, notes = _PAGES[opened.catalog.report_page](selection)
     thinned = [
         f"{axis} ({shown.length(axis):,} of {selection.length(axis):,} values)"
         for axis in opened.axes
@@ -79,20 +91,28 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         notes.append(f"This page shows a part of the store: {'; '.join(narrowed)}.")
     notes += opened.catalog.report_notes(selection)
 
-    summary, home = info(store), files(__package__)
+    if data["page"] == "fit" and not data["prediction"]:
+        notes.append("The model is drawn only at its samples. To draw it between them, report its finished store.")
+
+    summary, home = info(store), files(f"{__package__}.html")
+    judged, left_out = verdict(shown, summary), {*_LEFT_OUT, *opened.catalog.inner_axes}
     parts = {
-        "title": _text(opened.name),
+        "title": html.escape(_cut(opened.name, _LINE_CHARACTERS)),
         "kind": opened.catalog.noun.capitalize(),
+        "level": judged.level,
+        "verdict": f"<strong>{_text(judged.lead)}:</strong> {_text(judged.text)}",
         "warnings": _items(summary.warnings),
         "notes": _items(notes),
         "goals": _goals_picture(store, at) if "goals" in opened.attributes else "",
-        "facts": _rows(summary.facts | {"store": opened.name}),
+        "facts": _rows({label: text for label, text in summary.facts.items() if label not in left_out}),
         "conventions": _rows(opened.attributes.get("conventions", {})),
-        "job": _text(opened.attributes.get("job", ""), _JOB_CHARACTERS),
-        "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
+        "job": html.escape(without_folders(_cut(opened.attributes.get("job", ""), _JOB_CHARACTERS))),
+        "data": json.dumps(data | {"noise": opened.rounding, "name": opened.name}, allow_nan=False).replace(
+            "<", "\\u003c"
+        ),
         "plotly": get_plotlyjs(),
         "style": (home / "report.css").read_text("utf-8"),
-        "script": (home / "report.js").read_text("utf-8"),
+        "script": "\n".join((home / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     }
     # In one pass, so that a user's text is never searched for the next field.
     page = re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], (home / "report.html").read_text("utf-8"))

@@ -132,6 +132,8 @@ def fixed_axes(selection: Selection, unit: str | None, but: Sequence[str] = ()) 
     """The axes that have one value, in words. Forward light goes without saying if the store has no other."""
     fixed = [axis for axis in selection.picks if selection.length(axis) == 1 and axis not in but]
     words = [Scale.of(selection, axis, unit).stated(0) for axis in fixed]
+    if "goals" in selection.store.attributes:
+        words = ["the best design" if word == "candidate = 0" else word for word in words]
     return ", ".join(word for word in words if word != "forward" or selection.store.lengths["direction"] > 1)
 
 
@@ -177,4 +179,6 @@ class Limits:
     @property
     def note(self) -> str:
         reach = {"min": [self.least], "max": [self.most], "both": [self.least, self.most]}.get(self.extend)
-        return "clipped: reaches " + " and ".join(f"{value:.3g}" for value in reach) if reach else ""
+        return (
+            "clipped: reaches " + " and ".join(f"{value:.3g}".replace("inf", "∞") for value in reach) if reach else ""
+        )
