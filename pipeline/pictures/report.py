@@ -10,13 +10,15 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from ..core.summary import Summary
 from ..results.info import info
 from ..results.output import output_path, replacing
-from ..results.selection import At, select
+from ..results.selection import At, Selection, select
 from ..results.store import ResultsLike, Store, tell
-from .report_data import grid_data
+from .fit_verdict import FitJudge
+from .report_data import Data, grid_data
 from .report_fit import fit_data
-from .verdict import verdict
+from .verdict import Verdict, of_design, of_sweep, of_unfinished
 from .wording import for_readers, without_folders
 
 _JOB_CHARACTERS, _LINE_CHARACTERS, _MOST_LINES = 100_000, 2000, 60
@@ -51,6 +53,14 @@ def _goals_picture(store: ResultsLike, at: At | None) -> str:
     plot(store, at=at).savefig(picture, format="png", dpi=100)
     content = base64.b64encode(picture.getvalue()).decode()
     return f'<img id="goals" alt="The design against its goals" src="data:image/png;base64,{content}">'
+
+
+def _verdict(shown: Selection, data: Data, summary: Summary) -> Verdict:
+    if not summary.complete:
+        return of_unfinished(shown)
+    if data["page"] == "fit":
+        return FitJudge(shown.store, summary.warnings, (data["prediction"] or {}).get("unbounded", 0.0)).verdict()
+    return (of_design if "goals" in shown.store.attributes else of_sweep)(shown, summary.warnings)
 
 
 def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = None) -> Path:
@@ -95,7 +105,7 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         notes.append("The model is drawn only at its samples. To draw it between them, report its finished store.")
 
     summary, home = info(store), files(f"{__package__}.html")
-    judged, left_out = verdict(shown, summary), {*_LEFT_OUT, *opened.catalog.inner_axes}
+    judged, left_out = _verdict(shown, data, summary), {*_LEFT_OUT, *opened.catalog.inner_axes}
     parts = {
         "title": html.escape(_cut(opened.name, _LINE_CHARACTERS)),
         "kind": opened.catalog.noun.capitalize(),

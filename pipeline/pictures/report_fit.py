@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Real
+from ...solver.fitting.diagnosis.verdict import LARGE_MISFIT
 from ...solver.waves.incidence import DIRECTIONS
 from ...solver.waves.media import wavenumber
 from ..kinds.sweep.quantities import CATALOG as SWEEP
@@ -71,7 +72,8 @@ def fit_data(selection: Selection) -> tuple[Selection, Data, list[str]]:
         angles = min(_FINE[1], room // len(band), max(_LEAST_THETAS + len(theta), int(math.sqrt(room / 3))))
         theta = _with_round_angles(theta, angles)
         hertz = _at_most(band, min(_FINE[0], room // len(theta)))
-        prediction = {"hertz": hertz.tolist(), **_predicted(models, names, directions, hertz, phi, theta)}
+        widest = {way: np.abs(rows["theta"][rows["direction"] == way]).max(initial=0) for way in directions}
+        prediction = {"hertz": hertz.tolist(), **_predicted(models, names, widest, hertz, phi, theta)}
     ways = tuple(DIRECTIONS[way] for way in directions)
     lights = {
         "direction": Scale("direction", "", np.array(directions, float), ways),
@@ -117,9 +119,13 @@ def _at_most(band: Real, most: int) -> Real:
 
 
 def _predicted(
-    models: list[CellModel | None], names: list[str], directions: list[int], hertz: Real, phi: Real, theta: Real
+    models: list[CellModel | None], names: list[str], widest: dict[int, float], hertz: Real, phi: Real, theta: Real
 ) -> Data:
-    """Each coefficient, and the error bound if there is one, over (cell, direction, frequency, φ, θ)."""
+    """Each coefficient, and the error bound if there is one, over (cell, direction, frequency, φ, θ).
+
+    They are NaN past the `widest` θ that has samples in each direction, which differs if the two media do.
+    """
+    directions = list(widest)
     shape = (len(models), len(directions), len(hertz), len(phi), len(theta))
     values, bound = np.full((len(names), *shape), complex(np.nan, np.nan), np.complex64), np.full(shape, np.nan)
     for cell, way in np.ndindex(shape[:2]):
@@ -127,7 +133,12 @@ def _predicted(
             predicted = model.predict(directions[way], hertz, phi, theta)
             values[:, cell, way] = [predicted.coefficient(name) for name in names]
             bound[cell, way] = np.nan if predicted.bound is None else predicted.bound
-    return {"values": [packed(each) for each in values], "bound": packed(bound) if np.isfinite(bound).any() else None}
+    for way, limit in enumerate(widest.values()):
+        beyond = np.abs(theta) > limit + 1e-9
+        values[:, :, way, ..., beyond], bound[:, way, ..., beyond] = np.nan, np.nan
+    known = int(np.isfinite(bound).sum())
+    about = {"bound": packed(bound), "unbounded": float((bound > LARGE_MISFIT).sum() / known)} if known else {}
+    return {"values": [packed(each) for each in values], **about}
 
 
 def _quantities(shown: Selection) -> list[Data]:

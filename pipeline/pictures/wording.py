@@ -11,6 +11,7 @@ _FOLDERS = re.compile(rf"(?<![^\s\"'`(\[=,])(?:{_START})(?:{_FOLDER}[/\\]{{1,2}}
 _ARRAYS = {
     "`solutions` holds": "the store holds",
     "`chi`": "χ",
+    "chi_std is unknown": "The error of χ is unknown",
     "chi_std": "the error of χ",
     "The prediction_error": "The error bound",
     "prediction_error": "the error bound",
@@ -28,5 +29,4 @@ def without_folders(text: str) -> str:
 
 def for_readers(text: str) -> str:
     """A warning or a fact, with no local path, and with words in place of the names of arrays."""
-    text = _ARRAY.sub(lambda name: _ARRAYS[name[0]], without_folders(text))
-    return re.sub(r"(^|(?<=\. ))the error", "The error", text)
+    return _ARRAY.sub(lambda name: _ARRAYS[name[0]], without_folders(text))

@@ -53,7 +53,7 @@ def test_the_error_bound_is_drawn_on_a_logarithmic_scale(predicted):
     line = predicted.sel(phi=0).isel(frequency=2)
     bound, power = plot(line, ["prediction_error", "absorptance"]).axes
     assert (bound.get_yscale(), power.get_yscale()) == ("log", "linear")
-    assert bound.get_ylabel() == "bound on the RMS error of T and R"
+    assert bound.get_ylabel() == "bound on the RMS error of $T$ and $R$"
     close(bound.lines[0].get_ydata(), line.prediction_error[0], 0)
     assert plot(line, "prediction_error", limits=(0, 1)).axes[0].get_yscale() == "linear"
     (mesh,) = plot(predicted.sel(phi=0), "prediction_error").axes[0].collections

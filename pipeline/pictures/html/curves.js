@@ -36,7 +36,7 @@ function showCurves(id, curves) {
   const subtitle = [...notes, isClipped && note, hidden && "pins with other axes are hidden"].filter(Boolean).join("; ");
   const layout = {
     xaxis: axisLayout(axes[along]),
-    yaxis: { title: { text: title }, exponentformat: "power", ...range, ...lineScale(quantity, values) },
+    yaxis: { title: { text: title, standoff: 8 }, automargin: true, exponentformat: "power", ...range, ...lineScale(quantity, values) },
     shapes: [...shapes, cursor(along)],
     showlegend: Boolean(hasKey) || pinned.length > 0,
   };

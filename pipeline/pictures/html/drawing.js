@@ -14,7 +14,7 @@ const titled = (label, unit) => (unit ? `${label} (${unit === "deg" ? "°" : esc
 
 function axisLayout(axis) {
   const ticks = axis.ordered ? {} : { tickvals: axis.values, ticktext: axis.texts.map(escaped) };
-  return { title: { text: axis.title }, zeroline: false, ...ticks };
+  return { title: { text: axis.title, standoff: 8 }, zeroline: false, automargin: true, ...ticks };
 }
 
 function fixedAxes(but) {
@@ -28,7 +28,7 @@ function show(id, traces, title, subtitle, layout, clicked) {
     title: { text: title, font: { size: 16 }, subtitle: { text: subtitle } },
     margin: { l: 70, r: 20, t: 70, b: 50 },
     font: { family: "system-ui, sans-serif" },
-    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", maxheight: 0.3 },
     colorway: COLOURS,
   };
   const config = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };

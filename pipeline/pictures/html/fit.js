@@ -7,6 +7,7 @@ const MARKS = [
   { name: "data, held out", symbol: "diamond-open" },
 ];
 const MOST_MARKS = 80; // along the band of a map, which more would hide
+const LEAST_ERROR = 1e-7; // the rounding of float32
 const SAME_ANGLE = 1e-4; // degrees; the samples' angles are rounded to float32
 
 // The samples of the chosen cell, direction and φ.
@@ -33,7 +34,7 @@ function predictionInPlane(coefficient) {
   const first = (cell * count(axes[DIRECTION]) + position[DIRECTION]) * hertz.length;
   const flat = (f, t) => ((first + f) * count(axes[PHI]) + position[PHI]) * count(axes[THETA]) + t;
   const [pairs, x] = [floats(values[coefficient]), hertz.map(inBandUnit)];
-  const hasBound = Boolean(bound) && hertz.some((_, f) => Number.isFinite(floats(bound)[flat(f, 0)]));
+  const hasBound = Boolean(bound) && hertz.some((_, f) => Number.isFinite(floats(bound)[flat(f, nearest(axes[THETA].values, 0))]));
   const misfits = hasBound ? [] : hertz.map(misfitAt);
   return {
     x, hasBound, order: ascending({ values: x }),
@@ -92,7 +93,7 @@ function drawFitMaps(model, rows, quantity, coefficient) {
   const marks = (listed, marker) =>
     MARKS.map(({ name, symbol }, held) => {
       const own = listed.filter((row) => row.held === held);
-      return { x: own.map((row) => row.x), y: own.map((row) => row.theta), mode: "markers", name, ...marker(own, symbol) };
+      return { x: own.map((row) => row.x), y: own.map((row) => row.theta), mode: "markers", name, cliponaxis: false, ...marker(own, symbol) };
     }).filter((trace) => trace.x.length);
 
   const sampled = rows.filter((row) => row.coefficient === coefficient && row.band % step === 0);
@@ -115,8 +116,8 @@ function drawFitMaps(model, rows, quantity, coefficient) {
   const bounds = model.hasBound ? over(model.error) : [];
   // Errors far below the largest are rounding, and would take up most of the colours.
   const all = [...bounds.flat(), ...measured.map(({ error }) => error)].filter(Number.isFinite);
-  const floor = Math.max(limits(all, ERROR).most / 1e5, 1e-30);
-  const scaled = all.map((error) => Math.max(error, floor));
+  const floor = Math.max(limits(all, ERROR).most / 1e5, LEAST_ERROR);
+  const scaled = [...all.map((error) => Math.max(error, floor)), ...(all.every((error) => error < 100 * floor) ? [floor, 100 * floor] : [])];
   const { level, low, high, bar } = colouring(scaled, ERROR);
   const coloured = marks(measured.filter(({ error }) => Number.isFinite(error)), (own, symbol) => ({
     customdata: own.map(({ error }) => error),
@@ -128,9 +129,9 @@ function drawFitMaps(model, rows, quantity, coefficient) {
   }));
   if (coloured.length && !model.hasBound) Object.assign(coloured[0].marker, { showscale: true, colorbar: bar });
   const behind = model.hasBound ? [heatMap(x, theta, bounds, ERROR, scaled)] : [];
-  const title = model.hasBound ? "Error bound, and the RMS misfit of the samples" : "RMS misfit of the samples";
+  const note = `${model.hasBound ? "the map is the model's bound, and " : ""}the marks are the samples' misfit`;
   const traces = [...behind, ...coloured];
-  showMap("error", traces.length ? traces : [{ x: [], y: [] }], title, BAND, THETA, { ranges, note: "of <i>T</i> and <i>R</i>" });
+  showMap("error", traces.length ? traces : [{ x: [], y: [] }], "RMS error of <i>T</i> and <i>R</i>", BAND, THETA, { ranges, note });
 }
 
 // The model and the samples along the band or along θ.
@@ -165,7 +166,7 @@ function drawFitCut(id, along, model, rows, quantity) {
   });
   const own = traces.slice(1).map((trace) => ({ ...trace, name: `${trace.name}, ${quantity.label}, ${fixed}` }));
   const shapes = overBand ? flaggedStretches(true) : [];
-  showCurves(id, { along, quantity, traces, own, shapes, notes: [fixed, !samples.length && "no sample here"], hasKey: true });
+  showCurves(id, { along, quantity, traces, own, shapes, notes: [fixed, !samples.length && (traces[1].y.some(Number.isFinite) ? "no sample here" : "beyond the samples")], hasKey: true });
 }
 
 // Shades the frequencies that have a fault. Those of the model alone, or also those of the dipolar χ.
@@ -208,10 +209,15 @@ function drawComponent(id, quantity, normalized) {
   showCurves(id, { along: BAND, quantity: shown, traces, own, shapes: flaggedStretches(false), notes: [fixed, unseen], hasKey: true });
 }
 
-// Starts at an angle that has samples. One that was held out is the fairest view of the model.
+// Starts at the coefficient that varies most, and at an angle with samples. A held-out one is the fairest view.
 function startAtSamples() {
   for (let phi = 0; phi < count(axes[PHI]) && !samplesInPlane().length; phi++) position[PHI] = phi;
   const rows = samplesInPlane();
+  const spreads = data.coefficients.map((_, which) => {
+    const { least, most } = limits(rows.filter((row) => row.coefficient === which).map((row) => Math.hypot(...row.value)), {});
+    return most - least + (data.coefficients[which].name[0] === "T" ? 0.2 * most : 0); // T, unless R varies much more
+  });
+  document.getElementById("coefficient").selectedIndex = Math.max(0, spreads.indexOf(Math.max(...spreads.filter(Number.isFinite))));
   const held = rows.filter((row) => row.held);
   const angles = [...new Set((held.length ? held : rows).map((row) => row.theta))].sort((a, b) => a - b);
   if (angles.length) position[THETA] = nearest(axes[THETA].values, angles[angles.length >> 1]);
@@ -220,7 +226,6 @@ function startAtSamples() {
 function fitPage() {
   const coefficient = quantityChoice("coefficient", "Coefficient", data.coefficients);
   const form = choice("form", "as", Object.keys(FORMS).map((value) => ({ value })));
-  document.getElementById("coefficient").selectedIndex = Math.max(0, data.coefficients.findIndex(({ name }) => name === "T_TM_TM"));
   const [hasBand, hasAngles] = [BAND, THETA].map((i) => count(axes[i]) > 1);
   const hasMaps = Boolean(data.prediction) && hasBand && hasAngles;
   const cuts = [["over-band", BAND], ["over-angle", THETA]].filter(([, i]) => coefficient() && (i === BAND ? hasBand || !hasAngles : hasAngles));

@@ -65,7 +65,7 @@ function drawDisc(id, quantity) {
   const isKt = axes[outward].key === "kt";
   const [xaxis, yaxis] = [["x", "cos"], ["y", "sin"]].map(([part, factor]) => {
     const text = `<i>k</i><sub>${part}</sub>/<i>k</i>${isKt ? "<sub>0</sub>" : ` = sin θ ${factor} φ`}`;
-    return { title: { text }, zeroline: false, constrain: "domain" };
+    return { title: { text, standoff: 14 }, automargin: true, zeroline: false, constrain: "domain" };
   });
   const trace = heatMap(line, line, z, quantity, grid.flat());
   Object.assign(trace, { text: texts, hovertemplate: trace.hovertemplate.replace("%{x}, %{y}", "%{text}") });
