@@ -84,7 +84,7 @@ class FitJudge:
     def _advice(self, otherwise: str = "check the samples there") -> str:
         """The step that the run's warnings advise. If they suspect the job or the data, they must be read whole."""
         text = " ".join(self._warnings)
-        step = next((step for words, step in _STEPS.items() if words in text), "")
+        step = ", or ".join(step for words, step in _STEPS.items() if words in text)
         if not step or re.search(r"\[\[data\]\]|\[media\]", text):
             return read_warnings(self._warnings) if text else otherwise
         return f"{step}, and {read_warnings(self._warnings)}" if len(self._warnings) > 1 else step

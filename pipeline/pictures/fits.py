@@ -69,7 +69,7 @@ def noise_among(selection: Selection, components: Sequence[Quantity]) -> list[Qu
             squares = np.where(np.abs(chi) > _UNSEEN, np.nan_to_num(np.abs(chi / std) ** 2, nan=1e30, posinf=1e30), 0)
         count = np.maximum(known.sum(axis=-1), 1)
         is_weak = squares.sum(axis=-1) / count < 1.5 + 5 / np.sqrt(count)
-        if is_weak.all() and squares.max() < 2 * (np.log(known.sum()) + 5):
+        if is_weak.all() and squares.max() < np.log(known.sum()) + 8:
             found.append(component)
     return found
 
