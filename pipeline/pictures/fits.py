@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...solver.arrays import Flags, Real
+from ...solver.fitting.flags import FLAGS
+from ...solver.models import MODELS
 from ..kinds.quantity import FORMS, Quantity
 from ..results.selection import Selection
 from .colours import Styles
@@ -34,6 +36,15 @@ def flagged_points(selection: Selection) -> Iterator[tuple[str, str, Flags]]:
         yield words, colour, where
 
 
+def model_faults(selection: Selection) -> dict[str, Flags]:
+    """The flags that bear on the model's predictions. Those of χ don't, where the model doesn't build on χ."""
+    store, found = selection.store, selection.store.catalog.flagged(selection)
+    codes = store.stored("model").codes if "model" in store.variables else ()
+    own = [code for code, name in enumerate(codes) if name in MODELS and not MODELS[name].builds_on_chi]
+    on_chi = ~np.isin(selection.arrays("model")[0], own) if own else True
+    return {flag.fault: found[flag.fault] & (on_chi if flag.of_chi else True) for flag in FLAGS if flag.fault in found}
+
+
 def shade_flags(axes: "Axes", selection: Selection, x: Scale) -> None:
     order = np.argsort(x.positions)
     for words, colour, flagged in flagged_points(selection):
@@ -58,7 +69,7 @@ def noise_among(selection: Selection, components: Sequence[Quantity]) -> list[Qu
             squares = np.where(np.abs(chi) > _UNSEEN, np.nan_to_num(np.abs(chi / std) ** 2, nan=1e30, posinf=1e30), 0)
         count = np.maximum(known.sum(axis=-1), 1)
         is_weak = squares.sum(axis=-1) / count < 1.5 + 5 / np.sqrt(count)
-        if is_weak.all() and squares.max() < 2 * (np.log(known.sum()) + 5):
+        if is_weak.all() and squares.max() < np.log(known.sum()) + 8:
             found.append(component)
     return found
 
