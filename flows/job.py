@@ -1,20 +1,24 @@
 """The Prefect flow of one job. It adds only a run history, retries and an artifact to the pipeline's steps."""
 
 import re
+import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import closing
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import httpx
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
+from prefect.exceptions import CancelledRun
 from prefect.runtime import flow_run, task_run
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, get_current_settings, temporary_settings
+from prefect.states import Cancelled
 
 from ..pipeline.core.errors import InputError, RunError
 from ..pipeline.core.processes import children_deaf_to_ctrl_c
@@ -24,12 +28,15 @@ from ..pipeline.jobs.file import read_job
 from ..pipeline.jobs.job import Job
 from ..pipeline.stores.credentials import without_credentials
 from .reporting import as_text, markdown_table, quiet_console, require_server
+from .stopping import JobCancelledError, StoppedError
 
 Result = TypeVar("Result")
 
 JOB_FLOW = "metasweep-job"
 RETRY_DELAYS = [2.0, 10.0]  # seconds
 _LOG_EVERY = 30.0  # seconds
+_ASK_EVERY = 2.0  # seconds between the questions to the server whether the flow run has been cancelled
+_CANCELLED = "its flow run was cancelled"
 
 # A flow's parameters are stored by the server, so a callback can't be one of them.
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -37,6 +44,7 @@ _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 def stage(name: str, step: Callable[[], Result], final: tuple[type[Exception], ...] = (InputError,)) -> Result:
     """Runs a step as a Prefect task. A failed step is tried again, unless its error is one of `final`."""
+    final = (*final, StoppedError)
 
     def worth_retrying(_task: Any, _run: Any, state: Any) -> bool:
         return not isinstance(state.result(raise_on_failure=False), final)
@@ -64,17 +72,57 @@ def stage(name: str, step: Callable[[], Result], final: tuple[type[Exception], .
     return attempt()
 
 
-def run_stages(load: Callable[[], Job], workers: int | None, scheduler: str | None, overwrite: bool = False) -> Summary:
-    """Runs the four steps of a job as Prefect tasks: check, prepare, compute and finish."""
-    loaded = stage("check", load, final=(Exception,))
-    with closing(Run(loaded, workers, scheduler, overwrite, _logged(_progress.get()))) as stages:
-        # A busy store or an unusable cluster is reported at once, with no retry.
-        stage("prepare", stages.prepare, final=(InputError, RunError))
-        stage("compute", stages.compute)
-        return stage("finish", stages.finish)
+def run_stages(
+    load: Callable[[], Job], workers: int | None, scheduler: str | None, overwrite: bool, progress: Progress | None
+) -> Summary:
+    """Runs the four steps of a job as Prefect tasks: check, prepare, compute and finish.
+
+    Raises JobCancelledError if the flow run is cancelled meanwhile.
+    """
+    with _cancellation() as cancelled:
+        loaded = stage("check", load, final=(Exception,))
+        with closing(Run(loaded, workers, scheduler, overwrite, _watched(progress, cancelled))) as stages:
+            # A busy store or an unusable cluster is reported at once, with no retry.
+            stage("prepare", stages.prepare, final=(InputError, RunError))
+            stage("compute", stages.compute)
+            return stage("finish", stages.finish)
 
 
-def _logged(progress: Progress | None) -> Progress:
+@contextmanager
+def _cancellation() -> Iterator[threading.Event]:
+    """Yields an event that is set when the flow run is cancelled. Prefect itself stops only runs of deployments."""
+    cancelled, over, run = threading.Event(), threading.Event(), flow_run.id
+
+    def is_cancelled() -> bool:
+        with suppress(Exception), get_client(sync_client=True) as client:  # the flow itself reports a lost server
+            state = client.read_flow_run(run).state
+            return bool(state and (state.is_cancelling() or state.is_cancelled()))
+        return False
+
+    def watch() -> None:
+        while not over.wait(_ASK_EVERY):
+            if is_cancelled():
+                return cancelled.set()
+
+    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
+    try:
+        yield cancelled
+    except (InputError, RunError):
+        if is_cancelled():  # the server lets a run that is being cancelled end in no other state
+            raise JobCancelledError(_CANCELLED) from None
+        raise
+    finally:
+        over.set()
+    if is_cancelled():
+        raise JobCancelledError(_CANCELLED)
+
+
+def cancelled_state(error: StoppedError) -> State[Any]:
+    return Cancelled(message=f"Stopped: {error}.")
+
+
+def _watched(progress: Progress | None, cancelled: threading.Event) -> Progress:
+    """Logs the progress and passes it on. It stops the job once `cancelled` is set."""
     last = time.monotonic()
 
     def report(name: str, done: int, total: int) -> None:
@@ -84,6 +132,8 @@ def _logged(progress: Progress | None) -> Progress:
             last = time.monotonic()
         if progress:
             progress(name, done, total)
+        if cancelled.is_set():
+            raise JobCancelledError(_CANCELLED)
 
     return report
 
@@ -115,7 +165,10 @@ def run_job(job: str, workers: int | None = None, scheduler: str | None = None, 
     Returns:
         The summary that `metasweep.pipeline.run` returns, with the address of the flow run among its facts.
     """
-    summary = run_stages(lambda: read_job(job).load(), workers, scheduler, overwrite)
+    try:
+        summary = run_stages(lambda: read_job(job).load(), workers, scheduler, overwrite, _progress.get())
+    except StoppedError as error:
+        return cast(Summary, cancelled_state(error))  # for this state, Prefect raises CancelledRun in the caller
     leave_summary(summary, job)
     ui = get_current_settings().ui_url
     summary.facts["flow run"] = without_credentials(f"{ui}/runs/flow-run/{flow_run.id}") if ui else str(flow_run.id)
@@ -133,6 +186,8 @@ def run_from_shell(
         token = _progress.set(progress)
         try:
             summary: Summary = run_job(job, workers, scheduler, overwrite)
+        except CancelledRun:
+            raise RunError(f"{job}: {_CANCELLED}; what was computed is kept, so run the job again to resume") from None
         except httpx.TransportError:
             raise RunError("the Prefect server stopped answering; run the job again to resume") from None
         finally:

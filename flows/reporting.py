@@ -5,9 +5,11 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Sequence
+from http import HTTPStatus
 
 from prefect import get_client, get_run_logger
 from prefect.context import FlowRunContext
+from prefect.exceptions import PrefectHTTPStatusError
 
 from ..pipeline.core.errors import RunError
 from ..pipeline.stores.credentials import without_credentials
@@ -28,7 +30,9 @@ def _not_prefect(record: logging.LogRecord) -> bool:
 
 def say(text: str, to_run: bool = True) -> None:
     """Writes a line to the service's log and, if `to_run`, to the log of the current flow run."""
-    print(time.strftime("%Y-%m-%d %H:%M:%S"), text.encode(errors="replace").decode(), file=sys.stderr, flush=True)
+    # In one piece, since each job writes from a thread of its own.
+    sys.stderr.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text.encode(errors='replace').decode()}\n")
+    sys.stderr.flush()
     if to_run and FlowRunContext.get():
         get_run_logger().info("%s", text)
 
@@ -40,6 +44,15 @@ def require_server() -> None:
                 f"no Prefect server answers at {without_credentials(str(client.api_url))} ({type(error).__name__}); "
                 "start it, or unset PREFECT_API_URL to do without it"
             )
+        try:
+            client.read_flow_runs(limit=1)  # the health check needs no login
+        except PrefectHTTPStatusError as refusal:
+            if refusal.response.status_code != HTTPStatus.UNAUTHORIZED:
+                raise
+            raise RunError(
+                f"the Prefect server at {without_credentials(str(client.api_url))} asks for a login; set "
+                "PREFECT_API_AUTH_STRING to its name:password, or PREFECT_API_KEY for Prefect Cloud"
+            ) from None
 
 
 def as_text(text: str) -> str:

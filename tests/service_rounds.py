@@ -2,10 +2,24 @@
 
 from contextlib import closing
 
+from processes import normal_incidence, sweep
+from support import close
+
 from metasweep.flows.service import replacing
+from metasweep.flows.service.limits import Limits
 from metasweep.flows.service.places import Places
 from metasweep.flows.service.round import Round
+from metasweep.pipeline import open_store
 from metasweep.pipeline.execution.run import Run
+
+
+def small(value="2-0.1j", store=None):
+    return sweep(value, 2, store)
+
+
+def holds(store, value):
+    t = open_store(store)["T"].sel(direction="forward", theta=0, phi=0, pol_out="TM", pol_in="TM")
+    close(t.values, normal_incidence(value, t.frequency.values), 1e-6)
 
 
 class Service:
@@ -17,21 +31,30 @@ class Service:
         self.said = []
         self.outcomes = {}
 
+    @property
+    def states(self):
+        return {name: outcome.state for name, outcome in self.outcomes.items()}
+
     def write(self, files):
         for name, text in files.items():
             (self.jobs / name).parent.mkdir(parents=True, exist_ok=True)
             (self.jobs / name).write_text(text, encoding="utf-8")
 
-    def round(self, progress=None, scheduler=None):
-        """The jobs that were tried."""
+    def round(self, progress=None, scheduler=None, settle=0, next_is_due=bool, reports=False, **limits):
+        """The jobs that were tried. `progress` is called on each job's thread, which has the job's name."""
 
-        def runner(_name, job, store):
+        def runner(_name, job, store, watch):
+            def both(*now):
+                watch(*now)
+                if progress:
+                    progress(*now)
+
             if not isinstance(job, Exception):
-                with closing(Run(job, scheduler=scheduler, progress=progress)) as stages:
+                with closing(Run(job, scheduler=scheduler, progress=both)) as stages:
                     summary = stages.all()
                 replacing.publish(summary.store, store)
 
-        visit = Round(self.places, 0, runner, self.said.append)
+        visit = Round(self.places, settle, runner, self.said.append, Limits(**limits), next_is_due, reports)
         visit.run()
         self.outcomes = visit.outcomes
         return visit.tried

@@ -25,8 +25,8 @@ def free_port(wanted: int | None) -> int:
 
 
 @contextmanager
-def own_server(home: Path, port: int) -> Iterator[str]:
-    """Yields the server's address. `home` holds its database and its log."""
+def own_server(home: Path, port: int, login: str | None) -> Iterator[str]:
+    """Yields the server's address. `home` holds its database and its log, and `login` is name:password."""
     import httpx
 
     address, log = f"http://{_HOST}:{port}", home / "server.log"
@@ -38,6 +38,8 @@ def own_server(home: Path, port: int) -> Iterator[str]:
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),  # site-packages may be read-only
     }
+    if login:
+        settings |= {"PREFECT_SERVER_API_AUTH_STRING": login, "PREFECT_API_AUTH_STRING": login}
     with log.open("wb") as output:
         # In its own process group, so that Ctrl-C doesn't stop it before it has recorded the end of a run.
         server = subprocess.Popen(

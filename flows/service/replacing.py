@@ -3,7 +3,8 @@
 Every step can be interrupted and repeated. The stores share a folder, so the relative paths in them stay valid.
 """
 
-import itertools
+import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ...pipeline.jobs.job import Job
 from ...pipeline.jobs.stored_job import as_stored, outdated_warnings
 from ...pipeline.stores.attributes import read_root
 from ...pipeline.stores.folder import LOCK, Folder, open_folder
+from .places import split
 
 
 def fingerprint_at(location: str) -> str | None:
@@ -22,7 +24,7 @@ def fingerprint_at(location: str) -> str | None:
 
 def aim(job: Job) -> Job:
     """The job, with the store to compute in: its own, unless another job's result is there."""
-    store, following = job.file.store, _beside(job.file.store, "next")
+    store, following = job.file.store, _writable(beside(job.file.store, "next"))
     roots = filter(None, map(read_root, (open_folder(store), following)))
     matches = (as_stored(job, root["attributes"]) for root in roots)
     # Results that an earlier release got wrong are computed again, like those of a changed job.
@@ -42,7 +44,7 @@ def publish(computed: str, store: str) -> str | None:
     folder, kept = open_folder(store), None
     if read_root(folder):
         _require_idle(folder)
-        kept = next(at for n in itertools.count(1) if not read_root(at := _beside(store, f"earlier-{n}")))
+        kept = _writable(next_earlier(store))
         _discard(kept)
         folder.move_to(kept.location)
     _discard(folder)
@@ -50,12 +52,53 @@ def publish(computed: str, store: str) -> str | None:
     return kept.location if kept else None
 
 
-def _beside(store: str, label: str) -> Folder:
+def prune(store: str, keep: int, in_use: Collection[str]) -> list[str]:
+    """Deletes all but the newest `keep` earlier results, but none that is `in_use`. Returns those deleted."""
+    earlier = _earlier(store)
+    whole = _whole(earlier)
+    kept = whole[max(0, len(whole) - keep) :]
+    deleted = []
+    for number, folder in earlier.items():
+        if number in kept or folder.location in in_use or is_link(folder):
+            continue
+        if number in whole or half_made(folder):
+            _discard(folder)
+            deleted.append(folder.location)
+    return deleted
+
+
+def next_earlier(store: str) -> Folder:
+    """Where the current result goes when it is replaced. Its number is the highest, whichever were deleted."""
+    return beside(store, f"earlier-{max(_whole(_earlier(store)), default=0) + 1}")
+
+
+def _earlier(store: str) -> dict[int, Folder]:
+    """The folders that are named like earlier results of a store, by their numbers, oldest first."""
+    parent, name = split(store)
+    stem = name.removesuffix(".zarr")
+    pattern = re.compile(rf"{re.escape(stem)}\.earlier-([1-9]\d*){re.escape(name.removeprefix(stem))}")
+    numbers = sorted(int(match[1]) for match in map(pattern.fullmatch, open_folder(parent).children()) if match)
+    return {number: beside(store, f"earlier-{number}") for number in numbers}
+
+
+def _whole(earlier: dict[int, Folder]) -> list[int]:
+    return [number for number, folder in earlier.items() if read_root(folder)]
+
+
+def beside(store: str, label: str) -> Folder:
+    """The folder for the next result of a store, or for an earlier one."""
     stem = store.removesuffix(".zarr")
-    location = f"{stem}.{label}{store.removeprefix(stem)}"
-    if "://" not in location and Path(location).is_symlink():
-        raise InputError(f"{location} is a link, and a served job writes only below the results root; remove it")
-    return open_folder(location)
+    return open_folder(f"{stem}.{label}{store.removeprefix(stem)}")
+
+
+def is_link(folder: Folder) -> bool:
+    return "://" not in folder.location and Path(folder.location).is_symlink()
+
+
+def _writable(folder: Folder) -> Folder:
+    if is_link(folder):
+        raise InputError(f"{folder.location} is a link, and a served job writes only below the results root; remove it")
+    return folder
 
 
 def _require_idle(folder: Folder) -> None:

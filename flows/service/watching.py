@@ -1,6 +1,7 @@
 """Notices that a job or what it reads has changed, without reading its data."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ...pipeline.core.errors import InputError
+from ...pipeline.core.text import read_text
+from ...pipeline.jobs.document import JOB_SIZE_LIMIT, read_document
 from ...pipeline.jobs.file import JobFile, read_job
 
 
@@ -20,6 +23,22 @@ def signature(path: Path) -> str:
         marks += map(_mark, file.kind.data_files(file))
     except Exception as error:  # loading the job will raise it again, and fail only that job
         marks.append(str(error))
+    return hashlib.sha256(repr(marks).encode(errors="replace")).hexdigest()
+
+
+def identity(path: Path) -> str:
+    """A digest of a job's values, and of the sizes and modification times of the files that it names.
+
+    Unlike the signature, it stays the same when a comment or an owner changes, and wherever the folder is mounted.
+    """
+    marks: list[object] = []
+    with suppress(Exception):  # as far as it can be read
+        marks.append(read_text(path, JOB_SIZE_LIMIT))
+        marks[0] = json.dumps(read_document(path)[0], sort_keys=True, default=str)
+        file = read_job(path)
+        for named in (*_tables(file, file.tables), *file.kind.data_files(file)):
+            status = named.stat()
+            marks.append((named.name, status.st_size, int(status.st_mtime)))
     return hashlib.sha256(repr(marks).encode(errors="replace")).hexdigest()
 
 

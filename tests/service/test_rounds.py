@@ -2,41 +2,29 @@
 
 import os
 import shutil
-from types import SimpleNamespace
 
 import pytest
 from processes import (
     contents,
     fit_job,
     free_port,
-    normal_incidence,
     point_s3_at,
     posix_only,
     sample_table,
     sweep,
     sweep_from,
 )
-from service_rounds import Service
-from support import close
+from service_rounds import Service, holds, small
 
 from metasweep.flows.service import round as rounds
 from metasweep.flows.service.schedule import duration
-from metasweep.pipeline import RunError, info, open_store
+from metasweep.pipeline import RunError, info
 from metasweep.pipeline.stores.folder import BusyError, LocalFolder
 
 
 @pytest.fixture
 def service(tmp_path):
     return Service(tmp_path)
-
-
-def small(value="2-0.1j", store=None):
-    return sweep(value, 2, store)
-
-
-def holds(store, value):
-    t = open_store(store)["T"].sel(direction="forward", theta=0, phi=0, pol_out="TM", pol_in="TM")
-    close(t.values, normal_incidence(value, t.frequency.values), 1e-6)
 
 
 def stores(folder):
@@ -72,10 +60,16 @@ def test_a_sweep_follows_its_fit(service):
 
 def test_a_file_still_being_copied_waits(service, monkeypatch):
     table = sample_table()
+
+    def read_while_copying(*arguments, read=rounds.read_entries):
+        entries = read(*arguments)
+        service.write({"samples.csv": table})
+        return entries
+
     service.write({"fit.toml": fit_job(), "samples.csv": table[:300], "angles.toml": sweep_from(), "z.toml": small()})
     with monkeypatch.context() as patch:
-        patch.setattr(rounds, "time", SimpleNamespace(sleep=lambda _: service.write({"samples.csv": table})))
-        assert service.round() == ["z.toml"]
+        patch.setattr(rounds, "read_entries", read_while_copying)
+        assert service.round(settle=0.1) == ["z.toml"]
     assert "fit.toml: waiting: its files are still changing" in service.said
     assert service.round() == ["fit.toml", "angles.toml"]
 
@@ -167,6 +161,8 @@ def test_rounds_do_not_overlap(service):
         ".metasweep",
         "b.next.zarr",
         "b.zarr/T",
+        "index.html",
+        "b.zarr.report.html",
     ],
 )
 def test_a_job_writes_only_below_the_results_root(service, tmp_path, monkeypatch, store):
@@ -216,6 +212,11 @@ def test_durations(written, seconds):
         ["--cron", "0 6 * * *", "--timezone", "Mars/Olympus"],
         ["--port", "70000"],
         ["--workers", "0"],
+        ["--max-time", "2"],
+        ["--max-size", "50"],
+        ["--max-size", "0GB"],
+        ["--keep", "-1"],
+        ["--at-once", "0"],
     ],
 )
 def test_bad_options_are_refused_before_anything_starts(service, cli, options):

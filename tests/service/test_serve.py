@@ -1,57 +1,213 @@
-"""`metasweep serve` as a user starts it, with no Prefect server configured."""
+"""`metasweep serve --login` as a user starts it, with no Prefect server configured. The tests share one service."""
 
 import ipaddress
+import json
 import os
+import re
 import signal
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
+from pathlib import Path
 
 import httpx
-from processes import PATIENCE, contents, free_port, is_alive, listening, point_s3_at, posix_only, sweep, wait_until
-from support import METASWEEP
+import pytest
+from processes import (
+    PATIENCE,
+    Processes,
+    contents,
+    free_port,
+    is_alive,
+    listening,
+    point_s3_at,
+    posix_only,
+    sweep,
+    wait_until,
+)
+from service_rounds import small
+from support import ROOT
+
+pytestmark = posix_only
+
+# The command line, in which a job stands still after its first tasks while there is a file named after its store.
+# The service's runs import this script too.
+HOLDING = """
+import os, time
+from metasweep.flows.cli import main
+from metasweep.pipeline.execution import run
+
+def held(client, checked, needs, *arguments, run_tasks=run.run_tasks):
+    for ended in run_tasks(client, checked, needs, *arguments):
+        yield ended
+        while ended and os.path.exists(os.path.join(os.path.dirname(__file__), os.path.basename(needs.store))):
+            time.sleep(0.1)
+            yield 0
+
+run.run_tasks = held
+if __name__ == "__main__":
+    main()
+"""
 
 
-@posix_only
-def test_serve_starts_a_server_runs_jobs_and_stops_everything(processes, undisturbed, tmp_path, monkeypatch):
-    point_s3_at(free_port(), monkeypatch)
-    (jobs := tmp_path / "jobs").mkdir()
-    (jobs / "bad.toml").write_text("[output]\nstore = s3://key:hunter2@bucket/a.zarr\n")
-    (jobs / "a.toml").write_text(sweep("1", 2))
-    port = free_port()
-    command = [*METASWEEP, "serve", jobs, "--every", "2s", "--settle", "0", "--port", port]
-    service = processes.start(*command, PREFECT_HOME=tmp_path / "prefect")
-    service.wait_for(f"Prefect UI  http://127.0.0.1:{port}\n")
-    service.wait_for("bad.toml: failed")
-    earlier = contents(jobs / "results" / "a.zarr")
-    (jobs / "a.tmp").write_text(sweep())
-    (jobs / "a.tmp").replace(jobs / "a.toml")
+class Served:
+    def __init__(self, folder, processes):
+        self.folder, self.jobs, self.results, self.port = folder, folder / "jobs", folder / "results", free_port()
+        self.jobs.mkdir()
+        (folder / "holding.py").write_text(HOLDING)
+        self.command, self.home = [sys.executable, folder / "holding.py"], folder / "prefect"
+        self.write("bad.toml", "[output]\nstore = s3://key:hunter2@bucket/a.zarr\n")
+        self.write("a.toml", small("1"))
+        self.write("large.toml", sweep())
+        self.hold("large.zarr")
+        options = ["--every", "2s", "--settle", "0", "--port", self.port, "--results", self.results, "--login"]
+        self.process = processes.start(*self.command, "serve", self.jobs, *options, PREFECT_HOME=self.home)
+        self.wait_for = self.process.wait_for
+        self.wait_for(f"http://127.0.0.1:{self.port}\n")
+        self.login_file = Path(re.search("^login +in (.*)", self.process.output, re.M)[1])
+        self.login, self.address = self.login_file.read_text().strip(), f"http://127.0.0.1:{self.port}"
+        self.env = {"PREFECT_API_URL": f"{self.address}/api", "PREFECT_API_AUTH_STRING": self.login}
+        self.api = httpx.Client(
+            base_url=f"{self.address}/api", auth=tuple(self.login.split(":")), trust_env=False, timeout=PATIENCE
+        )
 
-    addresses = set()
-    service.wait_for(lambda: addresses.update(listening(service.family())) or service.output.count("a.toml: done") == 2)
-    assert ("127.0.0.1", port) in addresses and all(ipaddress.ip_address(host).is_loopback for host, _ in addresses)
-    assert contents(jobs / "results" / "a.zarr") == undisturbed
-    assert contents(jobs / "results" / "a.earlier-1.zarr") == earlier
+    def write(self, name, text):
+        (self.jobs / "new.tmp").write_text(text)
+        (self.jobs / "new.tmp").replace(self.jobs / name)
 
-    with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=PATIENCE) as server:
-        assert "<html" in server.get("/", follow_redirects=True).text
-        foreign = server.get("/api/health", headers={"Origin": "http://example.org"})
+    def hold(self, store):
+        (self.folder / store).touch()
+
+    def post(self, path, body=None):
+        """Prefect answers 503 while SQLite is busy, and its own client then tries again too."""
+        reply = wait_until(lambda: (reply := self.api.post(path, json=body)).status_code != 503 and reply)
+        return reply.raise_for_status().json()
+
+    def runs(self, name=None, *states):
+        which = ({"name": {"any_": [name]}} if name else {}) | ({"state": {"type": {"any_": states}}} if states else {})
+        return self.post("/flow_runs/filter", {"flow_runs": which, "sort": "START_TIME_ASC"})
+
+    def cancel_flow_run(self, name):
+        """As the UI's button and `prefect flow-run cancel` do. Returns once the flow run has ended."""
+        (run,) = self.wait_for(lambda: self.runs(name, "RUNNING"))
+        self.post(f"/flow_runs/{run['id']}/set_state", {"state": {"type": "CANCELLING"}})
+        self.wait_for(lambda: run["id"] in [each["id"] for each in self.runs(name, "CANCELLED")])
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    with pytest.MonkeyPatch.context() as patch, Processes(folder) as processes:
+        point_s3_at(free_port(), patch)
+        served = Served(folder, processes)
+        patch.setenv("PREFECT_HOME", str(served.home))  # where `status` finds the results root
+        with served.api:
+            yield served
+
+
+@pytest.fixture
+def status(served, cli):
+    def of(name):
+        return {job["job"]: job for job in json.loads(cli("status", served.jobs, "--json").out)["jobs"]}[name]
+
+    return of
+
+
+@pytest.fixture
+def webhook():
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/hook", received
+        server.shutdown()
+
+
+def test_the_server_asks_for_a_login_that_only_its_user_can_read(served):
+    with httpx.Client(base_url=served.address, trust_env=False, timeout=PATIENCE) as stranger:
+        assert "<html" in stranger.get("/", follow_redirects=True).text
+        assert stranger.post("/api/flow_runs/filter").status_code == 401
+        assert stranger.post("/api/flow_runs/filter", auth=("metasweep", "")).status_code == 401
+        foreign = stranger.get("/api/health", headers={"Origin": "http://example.org"})
         assert "access-control-allow-origin" not in foreign.headers
+    assert served.post("/deployments/filter")
+    assert [path.stat().st_mode & 0o777 for path in (served.login_file, served.login_file.parent)] == [0o600, 0o700]
+    password = served.login.partition(":")[2]
+    assert len(password) >= 32 and password not in served.process.output and "is open" not in served.process.output
 
-        def ended():
-            which = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED"]}}}, "sort": "START_TIME_ASC"}
-            runs = server.post("/api/flow_runs/filter", json=which).json()
-            return runs if any("Failed earlier" in (run["state"]["message"] or "") for run in runs) else None
 
-        runs = service.wait_for(ended)
-        kept = "".join(server.post(f"/api/{kind}/filter").text for kind in ("logs", "artifacts", "task_runs"))
-    rounds = [run for run in runs if run["deployment_id"]]
-    assert rounds[0]["state"]["message"] == "1 of 2 jobs failed: bad.toml"
+def test_jobs_are_found_and_run_while_a_large_one_is_running(served, status, undisturbed):
+    served.wait_for(lambda: (status("large.toml")["progress"] or {}).get("done"))
+    earlier = contents(served.results / "a.zarr")
+    served.write("a.toml", sweep())
+    addresses = set()
+
+    def done_again():
+        addresses.update(listening(served.process.family()))
+        return served.process.output.count("a.toml: done") == 2
+
+    served.wait_for(done_again)
+    assert ("127.0.0.1", served.port) in addresses
+    assert all(ipaddress.ip_address(host).is_loopback for host, _ in addresses)
+    assert contents(served.results / "a.zarr") == undisturbed
+    assert contents(served.results / "a.earlier-1.zarr") == earlier
+    assert [status(name)["state"] for name in ("a.toml", "bad.toml", "large.toml")] == ["done", "failed", "running"]
+    assert status("a.toml")["verdict"] == "points: 400,000" and Path(status("a.toml")["report"]).is_file()
+    assert [run["state_name"] for name in ("a", "bad") for run in served.runs(name)] == [*["Completed"] * 2, "Failed"]
+    kept = str([served.post(f"/{kind}/filter") for kind in ("logs", "artifacts", "task_runs", "flow_runs")])
+    kept += (served.results / "index.html").read_text() + served.process.output
+    assert "not valid TOML" in kept and "hunter2" not in kept and served.login not in kept
+
+
+def test_the_recipe_sends_a_notice_when_a_job_fails(served, processes, webhook):
+    url, received = webhook
+    served.wait_for("bad.toml: failed")
+    recipe = processes.start(sys.executable, ROOT / "deploy" / "notify.py", url, **served.env)
+    assert recipe.popen.wait(PATIENCE) == 0, recipe.output
+    served.write('a "typo" {{7}}.toml', small().replace("ee_xx", "ee_xq"))
+    served.wait_for(lambda: received)
+    (notice,) = received
+    assert notice.startswith('metasweep: a "typo" {{7}}.toml: ') and "ee_xq" in notice
+
+
+def test_a_job_that_is_cancelled_in_prefect_stays_stopped_until_it_is_retried(served, status, cli, undisturbed):
+    served.cancel_flow_run("large")
+    served.wait_for("large.toml: cancelled")
+    (served.folder / "large.zarr").unlink()
+    later = served.wait_for(lambda: [run for run in served.runs(None, "COMPLETED") if run["deployment_id"]])
+    assert "Cancelled: large.toml." in later[0]["state"]["message"]
+    assert status("large.toml")["state"] == "cancelled" and len(served.runs("large")) == 1
+
+    assert cli("retry", served.jobs / "large.toml").status == 0
+    served.wait_for("large.toml: done")
+    assert contents(served.results / "large.zarr") == undisturbed
+    rounds = [run for run in served.runs(None, "COMPLETED", "FAILED") if run["deployment_id"]]
+    assert re.fullmatch(r"\d of \d jobs failed: bad\.toml.*", rounds[0]["state"]["message"])
     assert all(first["end_time"] <= second["start_time"] for first, second in pairwise(rounds))
-    subflows = [(run["name"], run["state_name"]) for run in runs if not run["deployment_id"]]
-    assert subflows == [("a", "Completed"), ("bad", "Failed"), ("a", "Completed")]
-    assert "not valid TOML" in kept and "hunter2" not in kept + str(runs) + service.output
 
-    family = service.family()
-    os.killpg(service.popen.pid, signal.SIGINT)
-    assert service.popen.wait(PATIENCE) == 0
+
+def test_cancelling_the_flow_run_of_a_command_stops_it(served, processes, job):
+    served.hold("alone.zarr")
+    command = processes.start(*served.command, "run", job(sweep(), "alone"), **served.env)
+    served.cancel_flow_run("alone")
+    assert command.popen.wait(PATIENCE) == 1 and "Traceback" not in command.output, command.output
+    assert "its flow run was cancelled; what was computed is kept" in command.output
+
+
+def test_ctrl_c_stops_everything_and_leaves_the_job_to_be_resumed(served, status):
+    served.hold("last.zarr")
+    served.write("last.toml", sweep())
+    served.wait_for(lambda: status("last.toml")["progress"])
+    family = served.process.family()
+    os.killpg(served.process.popen.pid, signal.SIGINT)
+    assert served.process.popen.wait(PATIENCE) == 0
     wait_until(lambda: not any(map(is_alive, family)))
-    assert service.output.endswith("stopped\n") and "Traceback" not in service.output, service.output
+    output = served.process.output
+    assert output.endswith("stopped\n") and "Traceback" not in output, output
+    assert status("last.toml")["state"] == "interrupted"
