@@ -1,4 +1,4 @@
-# The whole service on one host. docs/operating.md says how to start it.
+# The whole service on one host. docs/serving.md says how to start it.
 x-metasweep: &metasweep
   build:
     context: ..
@@ -51,6 +51,7 @@ services:
       PREFECT_SERVER_DATABASE_NAME: prefect
       PREFECT_SERVER_DATABASE_USER: prefect
       PREFECT_SERVER_DATABASE_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+      PREFECT_SERVER_API_AUTH_STRING: ${PREFECT_LOGIN:?set PREFECT_LOGIN to name:password}
       PREFECT_SERVER_ANALYTICS_ENABLED: "false"
       PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
       PREFECT_SERVER_UI_API_URL: http://127.0.0.1:4200/api
@@ -94,6 +95,7 @@ services:
     environment:
       <<: *s3-access
       PREFECT_API_URL: http://prefect:4200/api
+      PREFECT_API_AUTH_STRING: ${PREFECT_LOGIN:?set PREFECT_LOGIN to name:password}
       PREFECT_UI_URL: http://127.0.0.1:4200
     volumes:
       - ${JOBS:?set JOBS to the folder of job files}:/jobs:ro

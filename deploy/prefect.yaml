@@ -1,5 +1,7 @@
 # The folder's flow on a Prefect work pool, in place of `metasweep serve`. The pool's workers need metasweep installed.
 # Set the parameters, then: prefect deploy --prefect-file deploy/prefect.yaml --all
+# Start the server with PREFECT_SERVER_API_AUTH_STRING=name:password, and give that command and the pool's workers the
+# same login in PREFECT_API_AUTH_STRING.
 name: metasweep
 
 # The code comes from the installed package, so a run pulls nothing.

@@ -1,8 +1,11 @@
 """The service's rounds over a folder, without the Prefect server that schedules them."""
 
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from processes import normal_incidence, sweep
+from processes import PATIENCE, normal_incidence, sweep
 from support import close
 
 from metasweep.flows.service import replacing
@@ -40,12 +43,15 @@ class Service:
             (self.jobs / name).parent.mkdir(parents=True, exist_ok=True)
             (self.jobs / name).write_text(text, encoding="utf-8")
 
-    def round(self, progress=None, scheduler=None, settle=0, next_is_due=bool, reports=False, **limits):
+    def round(self, progress=None, scheduler=None, settle=0, reports=False, held=lambda *_: False, **limits):
         """The jobs that were tried. `progress` is called on each job's thread, which has the job's name."""
 
-        def runner(_name, job, store, watch):
+        def runner(name, job, store, watch):
             def both(*now):
                 watch(*now)
+                while held(name, *now):
+                    time.sleep(0.01)
+                    watch(*now)
                 if progress:
                     progress(*now)
 
@@ -54,7 +60,28 @@ class Service:
                     summary = stages.all()
                 replacing.publish(summary.store, store)
 
-        visit = Round(self.places, settle, runner, self.said.append, Limits(**limits), next_is_due, reports)
+        visit = Round(self.places, settle, runner, self.said.append, Limits(**limits), lambda: False, reports)
         visit.run()
         self.outcomes = visit.outcomes
         return visit.tried
+
+    def round_while(self, act, hold, release=False, after=1, **limits):
+        """Calls `act` during a round, and returns its result.
+
+        The jobs in `hold` stand still `after` so many tasks: until they are stopped, or if `release`, until it returns.
+        """
+        free = threading.Event()
+
+        def held(name, _stage, done, total):
+            return name in hold and after <= done < total and not free.is_set()
+
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(self.round, held=held, **limits)
+            try:
+                result = act()
+                if release:
+                    free.set()
+                running.result(PATIENCE)
+            finally:
+                free.set()
+        return result

@@ -70,7 +70,18 @@ def read_entries(places: Places, known: Mapping[str, JobOutcome]) -> list[JobEnt
         """An interrupted job goes last, so that one which crashes blocks no other."""
         return not interrupted.isdisjoint([entry.name, *entry.fits]), entry.file.kind.run_order if entry.file else last
 
-    return sorted(entries, key=rank)
+    waiting, ordered = {entry.name: entry for entry in sorted(entries, key=rank)}, []
+
+    def add(name: str) -> None:
+        """Adds a job after its fits, whose kind is unknown if their files can't be read."""
+        if entry := waiting.pop(name, None):
+            for fit in entry.fits:
+                add(fit)
+            ordered.append(entry)
+
+    for name in list(waiting):
+        add(name)
+    return ordered
 
 
 def _read(path: Path, listing: Listing, known: Mapping[str, JobOutcome]) -> JobEntry:

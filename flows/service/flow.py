@@ -22,13 +22,11 @@ from prefect.exceptions import CancelledRun, ObjectNotFound
 from prefect.runtime import deployment
 from prefect.states import Completed, Failed
 
-from ...pipeline.core.processes import main_not_imported_again
 from ...pipeline.core.summary import Summary
 from ...pipeline.core.units import counted
 from ...pipeline.execution.run import Progress
 from ...pipeline.jobs.job import Job
 from ...pipeline.stores.folder import BusyError, open_folder, write_errors
-from ...pipeline.stores.reading import StoreWarning
 from ..job import JOB_FLOW, cancelled_state, leave_summary, run_name, run_stages, stage
 from ..reporting import markdown_table, quiet_console, say
 from ..stopping import StoppedError
@@ -83,8 +81,7 @@ def run_folder(
     try:
         places, limits = Places.of(folder, results), Limits(max_time, max_size, keep, at_once)
         try:
-            # Jobs start and stop their clusters in any order, so the setting for their workers is made once for all.
-            with _watching_schedule() as next_is_due, main_not_imported_again():
+            with _watching_schedule() as next_is_due:
                 visit = Round(places, settle, runner, say, limits, next_is_due)
                 visit.run()
         except BusyError:
@@ -211,7 +208,6 @@ def _follow_service() -> None:
     """Ignores Ctrl-C, since the service cancels this run itself, and exits if the service is killed."""
     quiet_console()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    warnings.simplefilter("ignore", StoreWarning)  # a report shows these itself
     warnings.showwarning = _log_warning
     if service := multiprocessing.parent_process():
 

@@ -17,6 +17,7 @@ from .limits import Limits
 from .places import Places
 from .record import Heartbeat, JobOutcome
 from .requests import CANCELLED, JobRequest, Requests
+from .shared_settings import settings_restored
 
 HEAD_START = 5.0  # seconds for which a job runs before the next may start beside it
 POLL = 2.0  # seconds between looks at the requests, and between records of the progress
@@ -81,10 +82,11 @@ class Round:
                 self._mailbox.open_for(self._places.jobs)
             self._requests = self._mailbox.read()
             self._read_folder()
-            try:
-                self._work()
-            finally:
-                self._stop_all()
+            with settings_restored():
+                try:
+                    self._work()
+                finally:
+                    self._stop_all()
         finally:
             own.unlock()
 

@@ -25,15 +25,22 @@ def test_compose_publishes_on_loopback_and_holds_no_secret():
     ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
     assert ports and all(port.startswith("127.0.0.1:") for port in ports)
     settings = [setting for service in SERVICES.values() for setting in service.get("environment", {}).items()]
-    secrets = [value for name, value in settings if re.search("KEY|PASSWORD", name)]
+    secrets = [value for name, value in settings if re.search("KEY|PASSWORD|AUTH", name)]
     assert secrets and all(re.fullmatch(r"\$\{\w+:\?.*\}", value) for value in secrets)
 
 
+def test_the_deployments_use_a_login():
+    server, service = (SERVICES[name]["environment"] for name in ("prefect", "service"))
+    assert server["PREFECT_SERVER_API_AUTH_STRING"] == service["PREFECT_API_AUTH_STRING"]
+    assert re.search(r"^ExecStart=.* serve .* --login\b", (DEPLOY / "metasweep.service").read_text(), re.M)
+
+
+@pytest.mark.slow
 @posix_only
 def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
-    processes, undisturbed, tmp_path, monkeypatch
+    processes, undisturbed, tmp_path, monkeypatch, cli
 ):
-    processes.s3(monkeypatch).create_bucket(Bucket="results")
+    (bucket := processes.s3(monkeypatch)).create_bucket(Bucket="results")
     (jobs := tmp_path / "jobs").mkdir()
     (jobs / "a.toml").write_text(sweep())
     prefect, dask = free_port(), free_port()
@@ -43,6 +50,7 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
         "4200|8786": lambda port: str(prefect if port[0] == "4200" else dask),
         r"\$\{EVERY.*": "1d",
         r"\$\{S3_.*": "dummy-secret-key",
+        r"\$\{PREFECT_LOGIN.*": "someone:dummy-password",
         "^/jobs$": str(jobs),
     }
 
@@ -68,6 +76,8 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
     server.wait_for_port(prefect)
 
     api = httpx.Client(base_url=f"http://127.0.0.1:{prefect}/api", trust_env=False, timeout=PATIENCE)
+    assert api.post("/flow_runs/filter").status_code == 401
+    api.auth = ("someone", "dummy-password")
     with api, Client(f"tcp://127.0.0.1:{dask}", set_as_default=False) as client:
 
         def queued():
@@ -93,6 +103,11 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
 
         post(f"/deployments/{run['deployment_id']}/create_flow_run", {})
         service.wait_for("a.toml: done")
+
+    assert cli("status", jobs, "--results", "s3://results").out.startswith("a.toml  done")
+    pages = [bucket.get_object(Bucket="results", Key=key) for key in ("index.html", "a.zarr.report.html")]
+    assert all(page["ContentType"].startswith("text/html") for page in pages)
+    assert b'href="./a.zarr.report.html"' in pages[0]["Body"].read()
 
     store = open_folder("s3://results/a.zarr")
     assert {key: store.read(key) for key in undisturbed} == undisturbed

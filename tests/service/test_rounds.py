@@ -223,3 +223,18 @@ def test_bad_options_are_refused_before_anything_starts(service, cli, options):
     result = cli("serve", service.jobs, *options)
     assert result.status == 2 and result.err.count("\n") == 1 and options[-2] in result.err
     assert not list(service.jobs.iterdir())
+
+
+def test_an_open_server_is_announced_and_a_login_is_kept_between_starts(service, cli, monkeypatch):
+    from metasweep.flows.service import serving
+
+    logins = []
+
+    def no_server(_home, _port, login):
+        logins.append(login)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(serving, "own_server", no_server)
+    said = [cli("serve", service.jobs, *options).err for options in ([], ["--login"], ["--login"])]
+    assert ["the Prefect server is open" in text for text in said] == [True, False, False]
+    assert logins[0] is None and logins[1] == logins[2] and logins[1].startswith("metasweep:")

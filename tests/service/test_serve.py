@@ -28,6 +28,8 @@ from processes import (
 from service_rounds import small
 from support import ROOT
 
+from metasweep.pipeline import RunError
+
 pytestmark = posix_only
 
 # The command line, in which a job stands still after its first tasks while there is a file named after its store.
@@ -140,6 +142,18 @@ def test_the_server_asks_for_a_login_that_only_its_user_can_read(served):
     assert [path.stat().st_mode & 0o777 for path in (served.login_file, served.login_file.parent)] == [0o600, 0o700]
     password = served.login.partition(":")[2]
     assert len(password) >= 32 and password not in served.process.output and "is open" not in served.process.output
+
+
+def test_a_client_without_the_login_is_told_how_to_give_it(served):
+    from metasweep.flows.reporting import require_server
+
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings  # isort: skip
+
+    with temporary_settings({PREFECT_API_URL: served.env["PREFECT_API_URL"]}):
+        with pytest.raises(RunError, match="asks for a login; set PREFECT_API_AUTH_STRING"):
+            require_server()
+        with temporary_settings({PREFECT_API_AUTH_STRING: served.login}):
+            require_server()
 
 
 def test_jobs_are_found_and_run_while_a_large_one_is_running(served, status, undisturbed):
