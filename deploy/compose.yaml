@@ -1,4 +1,4 @@
-# The whole service on one host. docs/serving.md says how to start it.
+# The whole service on one host. docs/operating.md says how to start it.
 x-metasweep: &metasweep
   build:
     context: ..

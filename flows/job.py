@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,6 +27,7 @@ from ..pipeline.execution.run import Progress, Run
 from ..pipeline.jobs.file import read_job
 from ..pipeline.jobs.job import Job
 from ..pipeline.stores.credentials import without_credentials
+from .repeating import repeating
 from .reporting import as_text, markdown_table, quiet_console, require_server
 from .stopping import JobCancelledError, StoppedError
 
@@ -91,29 +92,22 @@ def run_stages(
 @contextmanager
 def _cancellation() -> Iterator[threading.Event]:
     """Yields an event that is set when the flow run is cancelled. Prefect itself stops only runs of deployments."""
-    cancelled, over, run = threading.Event(), threading.Event(), flow_run.id
+    cancelled, run = threading.Event(), flow_run.id
 
-    def is_cancelled() -> bool:
+    def look() -> bool:
         with suppress(Exception), get_client(sync_client=True) as client:  # the flow itself reports a lost server
             state = client.read_flow_run(run).state
-            return bool(state and (state.is_cancelling() or state.is_cancelled()))
-        return False
+            if state and (state.is_cancelling() or state.is_cancelled()):
+                cancelled.set()
+        return cancelled.is_set()
 
-    def watch() -> None:
-        while not over.wait(_ASK_EVERY):
-            if is_cancelled():
-                return cancelled.set()
-
-    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
     try:
-        yield cancelled
+        with repeating(look, _ASK_EVERY):
+            yield cancelled
     except (InputError, RunError):
-        if is_cancelled():  # the server lets a run that is being cancelled end in no other state
-            raise JobCancelledError(_CANCELLED) from None
-        raise
-    finally:
-        over.set()
-    if is_cancelled():
+        if not look():  # the server lets a run that is being cancelled end in no other state
+            raise
+    if cancelled.is_set() or look():
         raise JobCancelledError(_CANCELLED)
 
 

@@ -88,10 +88,7 @@ def status(folder: Path, /, *, results: str | None = None, json: bool = False) -
         return
     width = max((len(_printable(job.job)) for job in jobs), default=0)
     for job in jobs:
-        notes = [job.verdict] if job.state == "done" else [job.message, job.progress and f"({job.progress})"]
-        if job.state == "running":
-            notes = [str(job.progress or "starting"), job.message and f"({job.message})"]
-        print(f"{_printable(job.job):<{width}}  {job.state:<11}  {_printable(' '.join(filter(None, notes)))}".rstrip())
+        print(f"{_printable(job.job):<{width}}  {job.state:<11}  {_printable(job.details())}".rstrip())
         for warning in job.warnings:
             print(f"    warning{'' if job.state == 'done' else ' of its last result'}: {_printable(warning)}")
     print(f"{'Results are' if jobs else 'There are no job files. Results would be'} in {places.results}")

@@ -27,6 +27,14 @@ class JobStatus:
     warnings: list[str]
     report: str | None
 
+    def details(self) -> str:
+        """What to say after the state, in one line."""
+        if self.state == "done":
+            return self.verdict or ""
+        if self.state == "running":
+            return "; ".join(filter(None, [str(self.progress or "starting"), self.message]))
+        return f"{self.message} ({self.progress})" if self.progress else self.message
+
 
 def find_places(folder: Path, results: str | None) -> Places:
     """The places of a folder that is served, or has been."""

@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -28,6 +27,7 @@ from ...pipeline.execution.run import Progress
 from ...pipeline.jobs.job import Job
 from ...pipeline.stores.folder import BusyError, open_folder, write_errors
 from ..job import JOB_FLOW, cancelled_state, leave_summary, run_name, run_stages, stage
+from ..repeating import repeating
 from ..reporting import markdown_table, quiet_console, say
 from ..stopping import StoppedError
 from . import replacing
@@ -156,27 +156,24 @@ def _watching_schedule() -> Iterator[Callable[[], bool]]:
 
     A thread asks the server, so that the jobs are still looked after while the server doesn't answer.
     """
-    due, over, deployment_id = threading.Event(), threading.Event(), deployment.id
+    due, latest = threading.Event(), None
 
-    def watch() -> None:
-        latest = None
-        while deployment_id and not over.wait(POLL):
-            with suppress(Exception), get_client(sync_client=True) as client:  # the service reports a lost server
-                runs = client.read_flow_runs(flow_run_filter=_overdue(UUID(deployment_id)), sort=_LATEST, limit=1)
-                if runs and runs[0].id != latest:
-                    latest = runs[0].id
-                    due.set()
+    def look() -> None:
+        nonlocal latest
+        if deployment.id:
+            with get_client(sync_client=True) as client:
+                runs = client.read_flow_runs(flow_run_filter=_overdue(UUID(deployment.id)), sort=_LATEST, limit=1)
+            if runs and runs[0].id != latest:
+                latest = runs[0].id
+                due.set()
 
     def next_is_due() -> bool:
         if answer := due.is_set():
             due.clear()
         return answer
 
-    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
-    try:
+    with repeating(look, POLL):
         yield next_is_due
-    finally:
-        over.set()
 
 
 def _overdue(deployment_id: UUID) -> FlowRunFilter:

@@ -101,4 +101,4 @@ def write_record(own: Folder, outcomes: Mapping[str, JobOutcome]) -> None:
     own.write(RECORD, json.dumps({name: asdict(kept) for name, kept in outcomes.items()}, indent=1).encode())
 
 
-_PARTS = {"progress": JobProgress, "heartbeat": Heartbeat}
+_PARTS: dict[str, type] = {"progress": JobProgress, "heartbeat": Heartbeat}

@@ -212,7 +212,8 @@ class Round:
                 self._mailbox.add(self._requests[name])
             except STORAGE_ERRORS as error:
                 self._say(f"{name}: its cancellation can't be recorded, so the next run resumes it: {reason(error)}")
-        elif outcome.state == "done" and self._requests.pop(name, None):
+        elif outcome.state == "done" and name in self._requests:
+            del self._requests[name]
             with suppress(*STORAGE_ERRORS):
                 self._mailbox.remove(name)
         self._prune(name, outcome)

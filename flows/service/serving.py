@@ -30,10 +30,10 @@ from ...pipeline.core.errors import RunError
 from ...pipeline.core.processes import children_deaf_to_ctrl_c
 from ...pipeline.core.summary import Summary
 from ...pipeline.stores.credentials import without_credentials
+from ..repeating import repeating
 from ..reporting import quiet_console, require_server, say
 from ..server import configured_url
 from . import home as homes
-from .faults import STORAGE_ERRORS
 from .flow import SERVICE_VARIABLE, drop_overdue, run_folder
 from .limits import Limits
 from .own_server import free_port, own_server
@@ -144,7 +144,7 @@ async def _run(
         stack.enter_context(redirect_stdout(io.StringIO()))  # where the runner prints each failure to reach the server
         running = asyncio.create_task(runner.start())
         if schedule.interval:
-            stack.callback(asyncio.create_task(_start_runs_for_retries(places, deployment)).cancel)
+            stack.enter_context(_starting_runs_for_retries(places, deployment))
         while not (runner.started or running.done()):
             await asyncio.sleep(0.05)
         for number in (signal.SIGINT, signal.SIGTERM):  # in place of the runner's own handler
@@ -171,24 +171,21 @@ async def _run(
     return "stopped" if stopped else "lost"
 
 
-async def _start_runs_for_retries(places: Places, deployment: UUID) -> None:
+@contextmanager
+def _starting_runs_for_retries(places: Places, deployment: UUID) -> Iterator[None]:
     """Starts a run for each new request to retry a job, which then needn't wait for the schedule."""
     requests, seen = Requests(places.results), set[str]()
 
-    def new_retries() -> set[str]:
-        with suppress(*STORAGE_ERRORS):  # the runs report it
-            if asked := [each for each in requests.read().values() if each.action == "retry" and each.id not in seen]:
-                record = read_record(places.own)
-                seen.update(each.id for each in asked)
-                return {each.id for each in asked if each.retries(record.get(each.job, JobOutcome()))}
-        return set()
+    def look() -> None:
+        if asked := [each for each in requests.read().values() if each.action == "retry" and each.id not in seen]:
+            record = read_record(places.own)
+            if any(each.retries(record.get(each.job, JobOutcome())) for each in asked):
+                with get_client(sync_client=True) as client:
+                    client.create_flow_run_from_deployment(deployment)
+            seen.update(each.id for each in asked)
 
-    while True:
-        await asyncio.sleep(_POLL)
-        if await asyncio.to_thread(new_retries):
-            with suppress(Exception):  # the service reports a lost server, and starts a run when it is back
-                async with get_client() as client:
-                    await client.create_flow_run_from_deployment(deployment)
+    with repeating(look, _POLL):
+        yield
 
 
 async def _answers() -> bool:

@@ -90,7 +90,7 @@ class Served:
         return self.post("/flow_runs/filter", {"flow_runs": which, "sort": "START_TIME_ASC"})
 
     def cancel_flow_run(self, name):
-        """As the UI's button and `prefect flow-run cancel` do. Returns once the flow run has ended."""
+        """As `prefect flow-run cancel` does. Returns once the flow run has ended."""
         (run,) = self.wait_for(lambda: self.runs(name, "RUNNING"))
         self.post(f"/flow_runs/{run['id']}/set_state", {"state": {"type": "CANCELLING"}})
         self.wait_for(lambda: run["id"] in [each["id"] for each in self.runs(name, "CANCELLED")])
@@ -180,6 +180,8 @@ def test_jobs_are_found_and_run_while_a_large_one_is_running(served, status, und
 
 
 def test_the_recipe_sends_a_notice_when_a_job_fails(served, processes, webhook):
+    from metasweep.flows.service.flow import UNABLE
+
     url, received = webhook
     served.wait_for("bad.toml: failed")
     recipe = processes.start(sys.executable, ROOT / "deploy" / "notify.py", url, **served.env)
@@ -188,6 +190,14 @@ def test_the_recipe_sends_a_notice_when_a_job_fails(served, processes, webhook):
     served.wait_for(lambda: received)
     (notice,) = received
     assert notice.startswith('metasweep: a "typo" {{7}}.toml: ') and "ee_xq" in notice
+
+    # A folder's run that only says which of its jobs failed would repeat their notices.
+    flow = served.post("/deployments/filter")[0]["flow_id"]
+    for state, message in [("FAILED", "1 of 2 jobs failed"), ("FAILED", f"{UNABLE}no disk"), ("CRASHED", "killed")]:
+        run = served.post("/flow_runs/", {"flow_id": flow, "parameters": {"folder": "jobs"}})
+        served.post(f"/flow_runs/{run['id']}/set_state", {"state": {"type": state, "message": message}})
+    served.wait_for(lambda: len(received) >= 3)
+    assert sorted(received[1:]) == [f"metasweep: jobs: {UNABLE}no disk", "metasweep: jobs: killed"]
 
 
 def test_a_job_that_is_cancelled_in_prefect_stays_stopped_until_it_is_retried(served, status, cli, undisturbed):
