@@ -76,9 +76,9 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
     server.wait_for_port(prefect)
 
     api = httpx.Client(base_url=f"http://127.0.0.1:{prefect}/api", trust_env=False, timeout=PATIENCE)
-    assert api.post("/flow_runs/filter").status_code == 401
-    api.auth = ("someone", "dummy-password")
     with api, Client(f"tcp://127.0.0.1:{dask}", set_as_default=False) as client:
+        assert api.post("/flow_runs/filter").status_code == 401
+        api.auth = ("someone", "dummy-password")
 
         def queued():
             return [key for keys in client.processing().values() for key in keys if "sweep" in key]
@@ -101,7 +101,8 @@ def test_the_compose_commands_serve_a_folder_and_cancelling_stops_its_tasks(
         client.gather(blockers)
         assert info("s3://results/a.zarr").facts["state"] == "unfinished, 0 of 40 tasks done"
 
-        post(f"/deployments/{run['deployment_id']}/create_flow_run", {})
+        # The schedule's next run is a day away.
+        assert cli("retry", jobs / "a.toml", "--results", "s3://results").status == 0
         service.wait_for("a.toml: done")
 
     assert cli("status", jobs, "--results", "s3://results").out.startswith("a.toml  done")

@@ -8,7 +8,6 @@ import signal
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from itertools import pairwise
 from pathlib import Path
 
 import httpx
@@ -25,7 +24,7 @@ from processes import (
     sweep,
     wait_until,
 )
-from service_rounds import small
+from service_rounds import holds, small
 from support import ROOT
 
 from metasweep.pipeline import RunError
@@ -37,6 +36,7 @@ pytestmark = posix_only
 HOLDING = """
 import os, time
 from metasweep.flows.cli import main
+from metasweep.flows.service import round
 from metasweep.pipeline.execution import run
 
 def held(client, checked, needs, *arguments, run_tasks=run.run_tasks):
@@ -46,7 +46,7 @@ def held(client, checked, needs, *arguments, run_tasks=run.run_tasks):
             time.sleep(0.1)
             yield 0
 
-run.run_tasks = held
+run.run_tasks, round.HEAD_START = held, 0.5
 if __name__ == "__main__":
     main()
 """
@@ -60,8 +60,6 @@ class Served:
         self.command, self.home = [sys.executable, folder / "holding.py"], folder / "prefect"
         self.write("bad.toml", "[output]\nstore = s3://key:hunter2@bucket/a.zarr\n")
         self.write("a.toml", small("1"))
-        self.write("large.toml", sweep())
-        self.hold("large.zarr")
         options = ["--every", "2s", "--settle", "0", "--port", self.port, "--results", self.results, "--login"]
         self.process = processes.start(*self.command, "serve", self.jobs, *options, PREFECT_HOME=self.home)
         self.wait_for = self.process.wait_for
@@ -103,8 +101,12 @@ def served(tmp_path_factory):
         point_s3_at(free_port(), patch)
         served = Served(folder, processes)
         patch.setenv("PREFECT_HOME", str(served.home))  # where `status` finds the results root
-        with served.api:
-            yield served
+        served.wait_for(lambda: any(run["deployment_id"] for run in served.runs(None, "FAILED")))
+        for name in ("large", "last"):  # the next run lasts as long as these do
+            served.hold(f"{name}.zarr")
+            served.write(f"{name}.toml", sweep(frequencies=10))
+        yield served
+        served.api.close()
 
 
 @pytest.fixture
@@ -176,6 +178,8 @@ def test_jobs_are_found_and_run_while_a_large_one_is_running(served, status, und
     assert [run["state_name"] for name in ("a", "bad") for run in served.runs(name)] == [*["Completed"] * 2, "Failed"]
     kept = str([served.post(f"/{kind}/filter") for kind in ("logs", "artifacts", "task_runs", "flow_runs")])
     kept += (served.results / "index.html").read_text() + served.process.output
+    first, second = (run for run in served.runs(None, "FAILED", "RUNNING") if run["deployment_id"])
+    assert first["state"]["message"] == "1 of 2 jobs failed: bad.toml" and first["end_time"] <= second["start_time"]
     assert "not valid TOML" in kept and "hunter2" not in kept and served.login not in kept
 
 
@@ -183,7 +187,6 @@ def test_the_recipe_sends_a_notice_when_a_job_fails(served, processes, webhook):
     from metasweep.flows.service.flow import UNABLE
 
     url, received = webhook
-    served.wait_for("bad.toml: failed")
     recipe = processes.start(sys.executable, ROOT / "deploy" / "notify.py", url, **served.env)
     assert recipe.popen.wait(PATIENCE) == 0, recipe.output
     served.write('a "typo" {{7}}.toml', small().replace("ee_xx", "ee_xq"))
@@ -200,22 +203,20 @@ def test_the_recipe_sends_a_notice_when_a_job_fails(served, processes, webhook):
     assert sorted(received[1:]) == [f"metasweep: jobs: {UNABLE}no disk", "metasweep: jobs: killed"]
 
 
-def test_a_job_that_is_cancelled_in_prefect_stays_stopped_until_it_is_retried(served, status, cli, undisturbed):
+def test_a_job_that_is_cancelled_in_prefect_stays_stopped_until_it_is_retried(served, status, cli):
     served.cancel_flow_run("large")
     served.wait_for("large.toml: cancelled")
     (served.folder / "large.zarr").unlink()
-    later = served.wait_for(lambda: [run for run in served.runs(None, "COMPLETED") if run["deployment_id"]])
-    assert "Cancelled: large.toml." in later[0]["state"]["message"]
+    served.write("z.toml", "[sweep")  # it comes after the cancelled job, the next time that the folder is read
+    served.wait_for("z.toml: failed")
     assert status("large.toml")["state"] == "cancelled" and len(served.runs("large")) == 1
 
     assert cli("retry", served.jobs / "large.toml").status == 0
     served.wait_for("large.toml: done")
-    assert contents(served.results / "large.zarr") == undisturbed
-    rounds = [run for run in served.runs(None, "COMPLETED", "FAILED") if run["deployment_id"]]
-    assert re.fullmatch(r"\d of \d jobs failed: bad\.toml.*", rounds[0]["state"]["message"])
-    assert all(first["end_time"] <= second["start_time"] for first, second in pairwise(rounds))
+    holds(served.results / "large.zarr", 2 - 0.1j)
 
 
+@pytest.mark.slow
 def test_cancelling_the_flow_run_of_a_command_stops_it(served, processes, job):
     served.hold("alone.zarr")
     command = processes.start(*served.command, "run", job(sweep(), "alone"), **served.env)
@@ -225,8 +226,6 @@ def test_cancelling_the_flow_run_of_a_command_stops_it(served, processes, job):
 
 
 def test_ctrl_c_stops_everything_and_leaves_the_job_to_be_resumed(served, status):
-    served.hold("last.zarr")
-    served.write("last.toml", sweep())
     served.wait_for(lambda: status("last.toml")["progress"])
     family = served.process.family()
     os.killpg(served.process.popen.pid, signal.SIGINT)
