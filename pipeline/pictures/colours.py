@@ -33,7 +33,8 @@ class Styles:
             self._first = len({str(line.get_color()) for line in axes.lines if np.size(line.get_xdata())})
         cycle = list(rcParams["axes.prop_cycle"])
         turn, place = divmod(self._first + self._numbers.setdefault(name, len(self._numbers)), len(cycle))
-        return {"color": "black"} | cycle[place] | ({"linestyle": ("--", ":", "-.")[(turn - 1) % 3]} if turn else {})
+        dashes = {"linestyle": ("--", ":", "-.")[(turn - 1) % 3]} if turn else {}
+        return {"color": "black", **cycle[place], **dashes}
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ MARKED_UP_TO = 30  # points on a line
 _ARC = 2.0  # degrees of φ that one straight edge of a disc's cell may span
 
 
-class Curve(NamedTuple):
+class Line(NamedTuple):
     """`key` picks its style: a name, or a value on a colour scale. An empty `label` keeps it out of the legend."""
 
     key: Hashable
@@ -50,7 +50,7 @@ def broken_at_wraps(x: Real, y: NDArray[Any]) -> tuple[Real, Real]:
 
 
 def draw_lines(
-    axes: "Axes", x: Scale, curves: Sequence[Curve], like: Quantity, title: str, given: Given, styles: Styles | Colours
+    axes: "Axes", x: Scale, curves: Sequence[Line], like: Quantity, title: str, given: Given, styles: Styles | Colours
 ) -> Colours | None:
     everything = np.concatenate([curve.values for curve in curves]).astype(float)
     size, unit = engineering(everything, like.unit)

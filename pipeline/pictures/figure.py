@@ -96,7 +96,7 @@ class Look:
 class DisplayedFigure(Figure):
     """pyplot does not track this figure, so a loop that makes many of them keeps none in memory."""
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         """As `Figure.savefig`, with TrueType fonts."""
         with rc_context(_TRUETYPE | _LABELS):
             super().savefig(fname, **options)

@@ -85,7 +85,7 @@ def draw_component(
     size, unit = engineering(chi, quantity.unit)
     for name in [form] if form else ["re", "im"]:
         y, at = FORMS[name](chi) / size, x.positions[order]
-        look = {"marker": "o" if len(at) < 12 else None} | styles.of(name, axes)
+        look: dict[str, Any] = {"marker": "o" if len(at) < 12 else None, **styles.of(name, axes)}
         axes.plot(at, y, label=None if form else name.capitalize(), **look)
         if len(at) == 1:
             axes.errorbar(at, y, std / size, color=look["color"], capsize=4)

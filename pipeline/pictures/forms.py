@@ -14,7 +14,7 @@ from ..kinds.quantity import Quantity, in_form
 from ..results.selection import Selection
 from ..results.store import tell
 from .colours import IN_LEGEND, Colours, Styles, likeness
-from .fields import Curve, draw_disc, draw_lines, draw_map
+from .fields import Line, draw_disc, draw_lines, draw_map
 from .fits import draw_component, shade_flags
 from .page import ColourBar, Page, Panel
 from .scales import Given, Scale, fixed_axes
@@ -135,7 +135,7 @@ def _alike(quantities: Sequence[Quantity]) -> dict[Hashable, list[int]]:
     return groups
 
 
-_Lines = list[tuple[Quantity, str, list[Curve]]]  # for each panel: one of its quantities, its label and its curves
+_Lines = list[tuple[Quantity, str, list[Line]]]  # for each panel: one of its quantities, its label and its curves
 
 
 def _lines(selection: Selection, shown: list[Quantity], arrays: list[NDArray[Any]]) -> _Lines:
@@ -146,7 +146,7 @@ def _lines(selection: Selection, shown: list[Quantity], arrays: list[NDArray[Any
         forms = {quantity.form_of and _FORM_WORDS[quantity.form_of[1]] for quantity in quantities}
         form = forms.pop() if len(forms) == 1 else None
         names = [selection.store.quantity(q.form_of[0]).label if form and q.form_of else q.label for q in quantities]
-        curves = [Curve(name, name * (len(members) > 1), arrays[i]) for name, i in zip(names, members, strict=True)]
+        curves = [Line(name, name * (len(members) > 1), arrays[i]) for name, i in zip(names, members, strict=True)]
         like = quantities[0]
         kind = "RMS error" if like.is_logarithmic else "fraction of incident power" if like.is_power else form
         panels.append((like, like.label if len(members) == 1 else kind or "value", curves))
@@ -157,7 +157,7 @@ def _families(second: Scale, shown: list[Quantity], arrays: list[NDArray[Any]]) 
     """A panel for each quantity, with a curve for each value of a second axis."""
     keys = list(enumerate(second.positions.tolist()))
     return [
-        (quantity, quantity.label, [Curve(key, second.stated(i), values[:, i]) for i, key in keys])
+        (quantity, quantity.label, [Line(key, second.stated(i), values[:, i]) for i, key in keys])
         for quantity, values in zip(shown, arrays, strict=True)
     ]
 

@@ -86,7 +86,8 @@ def _draw(
         scales = [Scale.of(selection, axis, band_unit) for axis in varying]
         for curve, index in zip(curves, np.ndindex(*map(selection.length, varying)), strict=True):
             label = ", ".join(scale.stated(i) for scale, i in zip(scales, index, strict=True))
-            axes.plot(positions, curve, label=typeset(label) or None, **{"marker": marker} | styles.of(label, axes))
+            style: dict[str, Any] = {"marker": marker, **styles.of(label, axes)}
+            axes.plot(positions, curve, label=typeset(label) or None, **style)
 
     limits = [limit / size for limit in (low, high) if np.isfinite(limit)]
     span = Limits.of(curves[np.isfinite(curves)], quantity)

@@ -78,7 +78,7 @@ def cell_models(fit: StoredFit | None, selection: Selection) -> list[CellModel |
     places = {axis.name: np.searchsorted(axis.values, selection.values(axis.name)) for axis in fit.library}
     cells = (dict(zip(selection.store.axes, index, strict=False)) for index in np.ndindex(*shape))
     models = (fit.cell(tuple(int(places[name][cell[name]]) for name in places)) for cell in cells)
-    return [model and CellModel(model, fit.media) for model in models]
+    return [None if model is None else CellModel(model, fit.media) for model in models]
 
 
 def refined(values: Real, count: int) -> Real:

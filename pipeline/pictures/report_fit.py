@@ -35,7 +35,7 @@ def _thinned(selection: Selection, points: int) -> Selection:
 
 def _spread(values: Real, most: int) -> Real:
     values = np.unique(values)
-    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
+    return np.take(values, np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int))
 
 
 def _angles(rows: SampleRows) -> tuple[list[int], Real, Real]:

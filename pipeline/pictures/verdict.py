@@ -70,8 +70,9 @@ def flagged_values(selection: Selection, axis: str, flagged: Flags) -> str:
     """The values of an axis at which any point is flagged, such as "at 985.9 nm, and from 1000 to 1100 nm"."""
     number, scale = selection.store.axes.index(axis), Scale.of(selection, axis)
     order = np.argsort(scale.positions)
-    along = np.moveaxis(flagged, number, 0).reshape(len(order), -1).any(axis=1)[order]
-    runs = [(order[int(np.ceil(low))], order[int(high)]) for low, high in stretches(np.arange(len(order)), along)]
+    along = np.asarray(np.moveaxis(flagged, number, 0).reshape(len(order), -1).any(axis=1))[order]
+    places = np.arange(len(order), dtype=float)
+    runs = [(order[int(np.ceil(low))], order[int(high)]) for low, high in stretches(places, along)]
     if len(runs) > _MOST_SPANS:
         return f"at {along.sum():,} of {len(along):,} values from {scale.text(runs[0][0])} to {scale.text(runs[-1][1])}"
     return in_words([f"at {scale.text(a)}" if a == b else f"from {scale.text(a)} to {scale.text(b)}" for a, b in runs])
