@@ -4,13 +4,21 @@ INSTALL := $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -c constraints.tx
 # The tests start Python many times, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: test test-slow demo lint docs bench accuracy
+.PHONY: test test-slow test-oldest soak demo lint docs bench accuracy
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 test-slow: .venv/with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
+
+# The tests against the lowest versions that pyproject.toml allows, in an environment of their own. TESTS names some.
+test-oldest: .venv/installed
+	$(INSTALL) uv
+	$(BIN)/python tests/oldest.py $(TESTS)
+
+soak: .venv/with-test
+	$(BIN)/python tests/soak.py
 
 demo: .venv/installed
 	$(BIN)/python docs/demo.py demo
@@ -44,13 +52,3 @@ build/namespace:
 .venv/with-%: .venv/installed
 	$(INSTALL) -e ".[$*]"
 	touch $@
-
-.PHONY: test-oldest soak
-
-# The tests against the lowest versions that pyproject.toml allows, in an environment of their own. TESTS names some.
-test-oldest: .venv/installed
-	$(INSTALL) uv
-	$(BIN)/python tests/oldest.py $(TESTS)
-
-soak: .venv/with-test
-	$(BIN)/python tests/soak.py
