@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..kinds.quantity import Quantity
 from .labels import titled, typeset
-from .scales import Given, Limits, engineering, is_logarithmic
+from .scales import Given, Span, engineering, is_logarithmic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ class Colours:
         values = np.concatenate([each.ravel() for each in arrays])
         size, unit = engineering(values, quantity.unit)
         given = (-0.5, len(quantity.codes) - 0.5) if quantity.codes else given
-        limits = Limits.of(values / size, quantity, given and (given[0] / size, given[1] / size))
+        limits = Span.of(values / size, quantity, given and (given[0] / size, given[1] / size))
         low, high = limits.low, limits.high
         if quantity.usual == (0, 1) and not given and 0 < low < 0.05 * high:  # so that the bar has its round ends
             low = 0.0

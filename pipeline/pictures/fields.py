@@ -11,7 +11,7 @@ from ...solver.waves.media import cos_sin
 from ..kinds.quantity import Quantity
 from .colours import Colours, Styles, label_decades
 from .labels import titled, typeset
-from .scales import Given, Limits, Scale, engineering, is_logarithmic
+from .scales import Given, Scale, Span, engineering, is_logarithmic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ def draw_lines(
 def _limit_line(axes: "Axes", values: NDArray[Any], like: Quantity, given: Given) -> None:
     """Sets the vertical range. A peak is clipped only if it would make the rest of the line look flat."""
     finite = values[np.isfinite(values)]
-    limits, spread = Limits.of(finite, like, given), np.ptp(finite) if finite.size else 0
+    limits, spread = Span.of(finite, like, given), np.ptp(finite) if finite.size else 0
     notes = ["infinite values are not drawn"] * bool(np.isinf(values).any())
     if given or not 1e-9 < spread / (limits.high - limits.low) < 5:
         margin = 0 if given else (limits.high - limits.low) / 20

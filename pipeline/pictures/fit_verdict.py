@@ -18,7 +18,7 @@ from ..stores.reader import StoreReader
 from .fits import model_faults
 from .samples import SampleRows
 from .scales import Scale
-from .verdict import Verdict, flagged_values, in_words, percent, read_warnings, rounded_up
+from .verdict import Headline, flagged_values, in_words, percent, read_warnings, rounded_up
 
 _MOST_SAMPLES = 2_000_000  # that are read to find the range of angles
 _BEYOND_NOISE = 2.5  # an error this many times the usual residual is not the data's noise
@@ -59,9 +59,9 @@ class FitJudge:
         if has_std and self._fitted.any() and not any("misfit" in each["warnings"] for each in records):
             self._limit = max(LARGE_MISFIT, _BEYOND_NOISE * float(np.median(self._residual[self._fitted])))
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Headline:
         if not self._fitted.any():
-            return Verdict("bad", "Don't rely on this fit", f"it has a result at no frequency; {self._advice()}.")
+            return Headline("bad", "Don't rely on this fit", f"it has a result at no frequency; {self._advice()}.")
         poor = self._errors > self._limit
         faults = {f"it is {words}": where for words, where in model_faults(self._whole).items() if where.any()}
         if poor.any():
@@ -122,21 +122,21 @@ class FitJudge:
             words.append(f"for {first}" if cells.sum() == 1 else some)
         return " ".join(words)
 
-    def _of_faulty(self, faults: dict[str, Flags]) -> Verdict:
+    def _of_faulty(self, faults: dict[str, Flags]) -> Headline:
         bad = np.logical_or.reduce(list(faults.values()))
         rest, place = self._fitted & ~bad, self._place(bad)
         advice = self._advice("check the samples there" if (self._residual[bad] > self._limit).any() else _PLAN)
         placed = [f"{words} {self._place(where)}".strip() for words, where in faults.items()]
         if bad.sum() > rest.sum() or not place:
-            return Verdict("bad", "Don't rely on this fit", f"{in_words(placed)}; {advice}.")
+            return Headline("bad", "Don't rely on this fit", f"{in_words(placed)}; {advice}.")
         is_tested = bool(self._tested[rest].all())
         there = f"there {next(iter(faults))}" if len(faults) == 1 else in_words(placed)
         samples = "held-out samples included" if is_tested else "but no held-out sample tests that"
         largest = rounded_up(_largest(self._errors[rest]))
         text = f"{there}; elsewhere its error is at most {largest}, {samples}{self._own_doubts}; {advice}."
         if is_tested and not self._is_unsure and self._warnings_are_local:
-            return Verdict("caution", f"This fit can be trusted, except {place}", text)
-        return Verdict("caution", f"Don't rely on this fit {place}", text)
+            return Headline("caution", f"This fit can be trusted, except {place}", text)
+        return Headline("caution", f"Don't rely on this fit {place}", text)
 
     @property
     def _warnings_are_local(self) -> bool:
@@ -144,7 +144,7 @@ class FitJudge:
         own = r"(poorly|not passive|did not converge|Not identifiable|is ambiguous) at (?!every)"
         return all(re.search(own, warning) for warning in self._warnings)
 
-    def _of_sound(self) -> Verdict:
+    def _of_sound(self) -> Headline:
         largest, tested = _largest(self._errors), self._tested[self._fitted]
         matched = f"it {'predicts the held-out samples' if tested.any() else 'matches its samples'} with an RMS error "
         matched += f"in T and R of at most {rounded_up(largest)}" + ", which is the data's noise" * (
@@ -152,16 +152,16 @@ class FitJudge:
         )
         matched += self._own_doubts
         if self._is_unsure:
-            return Verdict("caution", "Trust this fit only near its samples", f"{matched}; {self._advice(_PLAN)}.")
+            return Headline("caution", "Trust this fit only near its samples", f"{matched}; {self._advice(_PLAN)}.")
         if self._warnings:
             text = f"{matched}, but the run gave {counted(len(self._warnings), 'warning')}; {self._advice()}."
-            return Verdict("caution", "Check this fit before you rely on it", text)
+            return Headline("caution", "Check this fit before you rely on it", text)
         if tested.all():
-            return Verdict("good", f"This fit can be trusted {self._scope()}", f"{matched}.")
+            return Headline("good", f"This fit can be trusted {self._scope()}", f"{matched}.")
         if tested.any():
             text = f"{matched}, but only {tested.sum():,} of its {len(tested):,} fits have any; hold some out of each."
-            return Verdict("untested", "This fit is only partly tested", text)
+            return Headline("untested", "This fit is only partly tested", text)
         has_spare = len(np.unique(self._rows["theta"])) > 2 and not self._rows.drifts()
         step = "name one of its angles in `hold_out`" if has_spare else "add an angle, and name it in `hold_out`"
         text = f"{matched}, but no sample was held out; to test its predictions, {step}."
-        return Verdict("untested", "This fit agrees with its data, but is untested", text)
+        return Headline("untested", "This fit agrees with its data, but is untested", text)

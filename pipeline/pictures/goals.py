@@ -14,7 +14,7 @@ from .colours import Styles
 from .fields import MARKED_UP_TO, draw_grid, label_axis
 from .labels import titled, typeset
 from .page import Page
-from .scales import Given, Limits, Scale, engineering, fixed_axes
+from .scales import Given, Scale, Span, engineering, fixed_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +90,7 @@ def _draw(
             axes.plot(positions, curve, label=typeset(label) or None, **style)
 
     limits = [limit / size for limit in (low, high) if np.isfinite(limit)]
-    span = Limits.of(curves[np.isfinite(curves)], quantity)
+    span = Span.of(curves[np.isfinite(curves)], quantity)
     least, most = max(span.low, span.least), min(span.high, span.most)
     least, most = min(least, most, *limits), max(least, most, *limits)
     room = (most - least) / 10 or 0.5

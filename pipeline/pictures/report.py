@@ -18,7 +18,7 @@ from ..results.store import ResultsLike, Store, tell
 from .fit_verdict import FitJudge
 from .report_data import Data, grid_data
 from .report_fit import fit_data
-from .verdict import Verdict, of_design, of_sweep, of_unfinished
+from .verdict import Headline, of_design, of_sweep, of_unfinished
 from .wording import for_readers, without_folders
 
 _JOB_CHARACTERS, _LINE_CHARACTERS, _MOST_LINES = 100_000, 2000, 60
@@ -55,7 +55,7 @@ def _goals_picture(store: ResultsLike, at: At | None) -> str:
     return f'<img id="goals" alt="The design against its goals" src="data:image/png;base64,{content}">'
 
 
-def _verdict(shown: Selection, data: Data, summary: Summary) -> Verdict:
+def _verdict(shown: Selection, data: Data, summary: Summary) -> Headline:
     if not summary.complete:
         return of_unfinished(shown)
     if data["page"] == "fit":

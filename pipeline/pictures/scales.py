@@ -138,7 +138,7 @@ def fixed_axes(selection: Selection, unit: str | None, but: Sequence[str] = ()) 
 
 
 @dataclass(frozen=True)
-class Limits:
+class Span:
     """The ends of a scale (`low`, `high`), and the extremes of the values drawn on it (`least`, `most`)."""
 
     low: float
@@ -147,7 +147,7 @@ class Limits:
     most: float
 
     @classmethod
-    def of(cls, values: NDArray[Any], quantity: Quantity, given: Given = None) -> "Limits":
+    def of(cls, values: NDArray[Any], quantity: Quantity, given: Given = None) -> "Span":
         """The range of the values. An end that lies far outside the quantity's usual range is moved to that range."""
         known, finite = values[~np.isnan(values)], values[np.isfinite(values)]
         least, most = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)

@@ -33,7 +33,7 @@ _DOUBTS = {
 _NO_DOUBT = r"A wider range may give a better design|^No design was found"
 
 
-class Verdict(NamedTuple):
+class Headline(NamedTuple):
     """`level` is "good", "untested", "caution" or "bad". `lead` is the answer in a few words, and `text` follows it."""
 
     level: str
@@ -41,10 +41,10 @@ class Verdict(NamedTuple):
     text: str
 
 
-def of_unfinished(shown: Selection) -> Verdict:
+def of_unfinished(shown: Selection) -> Headline:
     if shown.store.attributes["complete"]:
-        return Verdict("bad", "Don't rely on this", "the store is damaged; `metasweep verify --repair` mends it.")
-    return Verdict("bad", "Don't rely on this yet", "the run is unfinished; run its job again to resume it.")
+        return Headline("bad", "Don't rely on this", "the store is damaged; `metasweep verify --repair` mends it.")
+    return Headline("bad", "Don't rely on this yet", "the run is unfinished; run its job again to resume it.")
 
 
 def in_words(words: Sequence[str]) -> str:
@@ -90,7 +90,7 @@ def _doubts(warnings: Sequence[str]) -> list[str]:
     return known + [f"the run gave {others}"] * ("" in found)
 
 
-def of_sweep(shown: Selection, warnings: Sequence[str]) -> Verdict:
+def of_sweep(shown: Selection, warnings: Sequence[str]) -> Headline:
     """The error bound is judged at the `shown` points alone."""
     store, doubts, advice = shown.store, _doubts(warnings), [read_warnings(warnings)] * bool(warnings)
     bound = shown.arrays("prediction_error")[0] if "prediction_error" in store.reader else np.zeros(0)
@@ -104,34 +104,34 @@ def of_sweep(shown: Selection, warnings: Sequence[str]) -> Verdict:
         doubts.insert(0, size + f" ({'; '.join(where)})" * bool(where and share < 1))
         advice.insert(0, "add samples to the fit there")
         if share > 0.5:
-            return Verdict("bad", "Don't rely on this sweep", f"{in_words(doubts)}; {in_words(advice)}.")
+            return Headline("bad", "Don't rely on this sweep", f"{in_words(doubts)}; {in_words(advice)}.")
     if doubts:
-        return Verdict("caution", "Use this sweep with care", f"{in_words(doubts)}; {in_words(advice)}.")
+        return Headline("caution", "Use this sweep with care", f"{in_words(doubts)}; {in_words(advice)}.")
     if known.any() and known.all():
         text = f"the error bound of T and R is at most {rounded_up(bound.max())} at the points shown."
-        return Verdict("good", "This sweep can be trusted", text)
+        return Headline("good", "This sweep can be trusted", text)
     if _uses_a_fit(store):
         text = "it stays within that fit's angles and gave no warning; the fit's own report says how well it predicts."
-        return Verdict("untested", "This sweep is as good as the fit behind it", text)
+        return Headline("untested", "This sweep is as good as the fit behind it", text)
     text = "it solves the job's model exactly, and the run gave no warning."
-    return Verdict("good", "This sweep can be trusted", text)
+    return Headline("good", "This sweep can be trusted", text)
 
 
 def _uses_a_fit(store: Store) -> bool:
     return bool(re.search(r"(?im)^[^#\n]*\bfrom[\"']?\s*=", store.attributes.get("job", "")))
 
 
-def of_design(shown: Selection, warnings: Sequence[str]) -> Verdict:
+def of_design(shown: Selection, warnings: Sequence[str]) -> Headline:
     store = shown.store
     if MARGIN not in store.reader:
         return of_sweep(shown, warnings)
     margin, doubts = float(np.max(store.read(MARGIN))), _doubts(warnings)
     if not margin >= 0:
         text = f"the best margin is {margin:.3g}; widen the ranges of the parameters, add a layer or relax a goal."
-        return Verdict("bad", "No design here meets every goal", text)
+        return Headline("bad", "No design here meets every goal", text)
     if doubts:
         text = f"its margin is {margin:.3g}, but {in_words(doubts)}; {read_warnings(warnings)}."
-        return Verdict("caution", "The best design meets its goals, but check it", text)
+        return Headline("caution", "The best design meets its goals, but check it", text)
     built = re.match(r"[\d.]+ %", store.attributes.get("summary", {}).get("yield", ""))
     text = f"its margin is {margin:.3g}" + (f", and its yield within the tolerances is {built[0]}." if built else ".")
-    return Verdict("good", "The best design meets every goal", text)
+    return Headline("good", "The best design meets every goal", text)

@@ -107,7 +107,7 @@ def test_the_plot_shows_the_best_response_against_the_goal(screen):
     (axes,) = plot(screen).axes
     lines = {line.get_label(): line.get_ydata() for line in axes.lines}
     close(lines["goal"], -15)
-    close(lines["θ 30°"], query(screen, "reflectance_TE_db", at={"candidate": 0, "theta": 30}).values.ravel())
+    close(lines[r"$\theta$ = 30°"], query(screen, "reflectance_TE_db", at={"candidate": 0, "theta": 30}).values.ravel())
 
 
 def test_more_searches_run_only_if_the_first_disagree(screen):

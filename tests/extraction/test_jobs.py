@@ -156,7 +156,7 @@ def test_repeats_are_averaged_and_a_wide_disagreement_is_named(job, tmp_path):
     "text, words",
     [
         ('symmetry = ["mirror_y"]\ncomponents = ["ee_xy"]', ["line 3", "mirror_y forbids ee_xy"]),
-        ('symmetry = ["c4"]', ["line 2", "did you mean c4_z"]),
+        ('symmetry = ["c4z"]', ["line 2", "did you mean c4_z"]),
         ('components = ["ee_xq"]', ["line 2", "unknown component", "did you mean ee_"]),
         ("components = []", ["no component to fit"]),
         ('symmetry = "c4_z"\nfixed = { ee_xx = 1, ee_yy = 2 }', ["line 3", "break the tie"]),

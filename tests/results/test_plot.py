@@ -182,7 +182,7 @@ def test_the_default_picture_leaves_out_noise_but_not_a_weak_or_a_narrow_compone
     grid = {"frequency": band, "theta": [0, 30, 60], "phi": [0, 90]}
     plain, peak = (
         sweep({"sweep": grid, "sheet": {"chi": {"ee_xx": "4-1j mm", "ee_yy": "0.02 mm", "mm_xx": mm_xx}}})
-        for mm_xx in (0, "0.04 mm")
+        for mm_xx in (0, "0.06 mm")  # six times its std, which is too little to raise the mean over the band
     )
     rng = np.random.default_rng(0)
     for name in "TR":

@@ -70,9 +70,15 @@ def impatient(monkeypatch):
 @posix_only
 @pytest.mark.usefixtures("impatient")
 def test_a_frozen_worker_is_named_and_its_tasks_go_to_another(scheduler, processes, job, undisturbed):
-    frozen, _ = processes.worker(scheduler), processes.worker(scheduler)
+    frozen = processes.worker(scheduler)
+
+    def freeze_the_only_worker_and_add_one():
+        frozen.process.suspend()
+        processes.worker(scheduler)
+
     with pytest.warns(UserWarning, match=f"{frozen.address} has been silent"):
-        summary = run(job(sweep()), scheduler=scheduler.address, progress=once_at(8, frozen.process.suspend))
+        progress = once_at(8, freeze_the_only_worker_and_add_one)
+        summary = run(job(sweep()), scheduler=scheduler.address, progress=progress)
     with Client(scheduler.address, set_as_default=False) as client:
         assert frozen.address in client.nthreads()  # the run didn't wait for dask to drop it
     assert contents(summary.store) == undisturbed
