@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...solver.arrays import Real
 from ...solver.samples import Samples
 from ..core.registry import reserved_names
 from ..core.units import counted, format_span
@@ -66,11 +67,10 @@ def join_cells(placed: list[tuple[Path, Placed]], corrected: bool = True) -> Lib
     samples = Samples.join([entry.samples(list(units)) for _, entry in placed])
     if not units:
         return Library(samples)
-    starts, lengths = run_starts(samples.theta, samples.phi, samples.direction, *samples.parameters.values())
-    sweeps = samples[starts]
+    starts, lengths = run_starts(*samples.parameters.values())
     values, codes, notes = {}, {}, []
     for name in units:
-        found, inverse = np.unique(sweeps.parameters[name], return_inverse=True)
+        found, inverse = np.unique(samples.parameters[name][starts], return_inverse=True)
         values[name], merged = np.unique([float(f"{value:.10g}") for value in found], return_inverse=True)
         codes[name] = merged[inverse]
     # Tools also list parameters that follow from others. As axes, they would leave most of the grid empty.
@@ -99,15 +99,23 @@ def join_cells(placed: list[tuple[Path, Placed]], corrected: bool = True) -> Lib
     elif axes != _axis_names(list(codes), _FIRST_RESERVED):
         library.corrections.append("")
 
-    forward = sweeps.direction == sweeps.direction[0]
-    angles = row_codes(sweeps.theta[forward], sweeps.phi[forward])
     for name in codes:
-        if angles.max() and row_codes(angles, codes[name][forward]).max() == angles.max():
+        if _follows_the_angle(samples, samples.parameters[axes[name]]):
             library.warnings.append(
                 f"{name} changes with the angle, and each of its values is fitted as a cell of its own. "
                 f'If it is not part of the geometry, add ignore = ["{name}"] to [[data]].'
             )
     return library
+
+
+def _follows_the_angle(samples: Samples, parameter: Real) -> bool:
+    """Whether there are several angles, and each has only one value of the parameter."""
+    forward = samples.direction == samples.direction[0]
+    at_first = forward & (samples.theta == samples.theta[0]) & (samples.phi == samples.phi[0])
+    if (at_first & (parameter != parameter[0])).any():  # this settles it for most libraries, in little memory
+        return False
+    angles = row_codes(samples.theta[forward], samples.phi[forward])
+    return bool(angles.max() and row_codes(angles, parameter[forward]).max() == angles.max())
 
 
 def _axis_names(parameters: list[str], reserved: Container[str]) -> dict[str, str]:

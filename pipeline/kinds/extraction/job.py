@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class ExtractionJob(GrowingJob):
         options = parse_options(file, section, values)
         data = read_given(*given, options.media, file.root / "samples", section.period) if given else kept(file)
         from_files = data is None
-        self.data = data = data or read_data(file, options.media, corrected=not file.uncorrected)
+        data = data or read_data(file, options.media, corrected=not file.uncorrected)
         values.require_band(data.samples.frequency.min(), data.samples.frequency.max())
         if options.media.grounded and (data.samples.direction == 1).any():
             (file.root / "media" / "back").fail(
@@ -64,6 +65,8 @@ class ExtractionJob(GrowingJob):
         self._surroundings = describe_surroundings(data, options.media, file.sections.media.model_fields_set)
         self._surroundings |= symmetry
         self.warnings += self.advice.warnings
+        # The sorted samples replace the others to save memory, unless `held_out` refers to the order of those.
+        self.data = data = data if data.held_out is not None else replace(data, samples=samples, origins=[])
         self.warnings += _missing_units(file, C0 / samples.frequency.min())
         self.corrections = [*(data.corrections if from_files else ()), *values.corrections]
         if 0 < (samples.std > 0).sum() < len(samples):
