@@ -1,4 +1,4 @@
-"""`python docs/demo.py FOLDER` predicts a real cell, designs a radome, and sweeps the paper's three sheets."""
+"""`python docs/demo.py FOLDER` predicts a real cell, designs an absorber, and sweeps the paper's three sheets."""
 
 import os
 import subprocess
@@ -10,14 +10,14 @@ from metasweep.flows.cli import execute
 SHEETS = ("l-shape", "split-ring", "zigzag")
 
 # Each report, and its store.
-REPORTS = {"crystal-fit": "cell/job.zarr", "crystal-sweep": "cell/sweep.zarr", "radome": "design-radome.zarr"}
+REPORTS = {"crystal-fit": "cell/job.zarr", "absorber": "design-absorber.zarr", "crystal-sweep": "cell/sweep.zarr"}
 REPORTS |= {name: f"{name}.zarr" for name in SHEETS}
 
 # Each picture, and the command that draws it.
 PICTURES = {
     "crystal-held-out": "compare cell/job.zarr cell/crystal.csv --at theta=30 --coefficient T",
     "crystal-predicted": "plot cell/sweep.zarr transmittance_TE transmittance_TM prediction_error --at phi=0",
-    "radome": "plot design-radome.zarr",
+    "absorber": "plot design-absorber.zarr",
     "l-shape-linear": "plot l-shape.zarr T_abs R_abs",
     "l-shape-xz-plane": "plot l-shape.zarr T_TM_TM --at phi=0",
     "split-ring-linear": "plot split-ring.zarr T_abs R_abs",
@@ -59,12 +59,12 @@ def main(folder: Path) -> None:
     Path("cell/sweep.toml").write_text(sweep.replace("crystal.", "job."), encoding="utf-8")
     metasweep("run --overwrite cell/job.toml cell/sweep.toml")
 
-    heading("A sandwich radome: design it to lose at most 0.5 dB in the X band, up to 60°")
-    metasweep("example design-radome .")
-    metasweep("run --overwrite design-radome.toml")
+    heading("A two-sheet absorber: design it to reflect under -13 dB over its band, and find its yield")
+    metasweep("example design-absorber .")
+    metasweep("run --overwrite design-absorber.toml")
 
     heading("The paper's three sheets, through Prefect")
-    print("The split ring's published table has much gain, and the other two have a little, so their runs warn of it.")
+    print("The split ring's published table has gain, so its run warns. The other two have some gain at wide angles.")
     for name in SHEETS:
         metasweep(f"example {name} .")
     metasweep("run --prefect --workers 2 --overwrite " + " ".join(f"{name}.toml" for name in SHEETS))
