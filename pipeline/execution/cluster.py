@@ -15,12 +15,13 @@ from ..core.processes import children_deaf_to_ctrl_c, main_not_imported_again
 from .workers import CheckedWorkers, Needs, worker_wait
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, LocalCluster
 
 _WORTH_PROCESSES = 8.0  # seconds of work; starting them takes about two
 _MOST_THREADS = 8  # beyond this, the threads of one process queue for the GIL
 _LOOPBACK = "127.0.0.1"
 _CONNECT_TIME = 5  # seconds
+_STARTS = 3
 
 
 def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
@@ -54,7 +55,7 @@ def connect(
     """
     import dask
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     check_cluster_options(workers, scheduler)
     with ExitStack() as stack:
@@ -76,8 +77,21 @@ def connect(
         stack.enter_context(dask.config.set({"distributed.comm.require-encryption": False}))
         stack.enter_context(main_not_imported_again())
         with children_deaf_to_ctrl_c() if processes else nullcontext():
-            cluster = LocalCluster(
-                n_workers=(workers or CPU_COUNT) if processes else 1,
+            cluster = _start_local((workers or CPU_COUNT) if processes else 1, threads, processes)
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        if processes and sys.platform == "win32":
+            client.run(signal.signal, signal.SIGINT, signal.SIG_IGN, on_error="ignore")
+        yield client
+
+
+def _start_local(workers: int, threads: int, processes: bool) -> "LocalCluster":
+    """dask replaces a worker that dies, but gives up the whole cluster if one dies as it starts. So this tries again."""
+    from distributed import LocalCluster
+
+    for _ in range(_STARTS):
+        try:
+            return LocalCluster(
+                n_workers=workers,
                 threads_per_worker=threads,
                 processes=processes,
                 host=_LOOPBACK,
@@ -87,10 +101,12 @@ def connect(
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             )
-        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-        if processes and sys.platform == "win32":
-            client.run(signal.signal, signal.SIGINT, signal.SIG_IGN, on_error="ignore")
-        yield client
+        except RuntimeError as error:
+            reason = error.__cause__ or error
+    raise RunError(
+        f"the local cluster failed to start {_STARTS} times ({reason}); if memory is short, give fewer --workers. "
+        "Otherwise check dask's own settings."
+    )
 
 
 @contextmanager

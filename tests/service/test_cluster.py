@@ -9,6 +9,7 @@ import sys
 from contextlib import nullcontext
 
 import dask
+import dask
 import psutil
 import pytest
 import threadpoolctl
@@ -59,6 +60,33 @@ def test_workers_die_and_join_mid_run(scheduler, processes, job, undisturbed, tm
         summary = run(job(sweep()), scheduler=scheduler.address, progress=once_at(8, replace_the_only_worker))
     assert contents(summary.store) == undisturbed
     assert any(f"{joined['old'].address}: has metasweep 0.0.1" in str(warning.message) for warning in caught)
+
+
+def dying_at_start(tmp_path, times):
+    """dask's settings under which the first workers to start end abruptly."""
+    script = tmp_path / "die.py"
+    script.write_text(
+        "import os, pathlib\n"
+        "def dask_setup(worker):\n"
+        f"    deaths = pathlib.Path({str(tmp_path / 'deaths')!r})\n"
+        "    deaths.touch()\n"
+        f"    if len(deaths.read_text()) < {times}:\n"
+        "        deaths.write_text(deaths.read_text() + 'x')\n"
+        "        os._exit(9)\n"
+    )
+    return dask.config.set({"distributed.worker.preload": [str(script)]})
+
+
+def test_a_worker_that_dies_as_it_starts_does_not_stop_the_run(job, undisturbed, tmp_path):
+    with dying_at_start(tmp_path, 1):
+        assert contents(run(job(sweep()), workers=1).store) == undisturbed
+    assert (tmp_path / "deaths").read_text() == "x"
+
+
+def test_workers_that_never_start_are_a_message(job, tmp_path):
+    with dying_at_start(tmp_path, 100), pytest.raises(RunError, match="failed to start 3 times"):
+        run(job(sweep()), workers=1)
+    assert not multiprocessing.active_children()
 
 
 @pytest.fixture
