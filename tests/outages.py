@@ -19,7 +19,9 @@ class Handler(BaseHTTPRequestHandler):
 
     def relay(self):
         proxy = self.server
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        body = self.rfile.read(length := int(self.headers.get("Content-Length", 0)))
+        if len(body) < length:  # the client was killed, and moto would wait for the rest for ever
+            return self.reset()
         fault = proxy.fault(self.command, self.path) if callable(proxy.fault) else proxy.fault
         proxy.failed += bool(fault)
         if fault == "503":

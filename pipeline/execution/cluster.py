@@ -85,7 +85,7 @@ def connect(
 
 
 def _start_local(workers: int, threads: int, processes: bool) -> "LocalCluster":
-    """dask replaces a worker that dies, but gives up the whole cluster if one dies as it starts. So this tries again."""
+    """It tries again after a failure, because dask gives up the whole cluster if one worker dies as it starts."""
     from distributed import LocalCluster
 
     for _ in range(_STARTS):

@@ -9,7 +9,6 @@ import sys
 from contextlib import nullcontext
 
 import dask
-import dask
 import psutil
 import pytest
 import threadpoolctl
