@@ -81,9 +81,10 @@ def _solve(system: Matrix, source: Matrix) -> Matrix:
 
 @inlined
 def _inverse(m: Matrix) -> Matrix:
-    """Cramer's rule. A singular matrix gives a very large result."""
-    scale = _reciprocal(m[0] * m[3] - m[1] * m[2])
-    return m[3] * scale, 0.0 - m[1] * scale, 0.0 - m[2] * scale, m[0] * scale
+    """Cramer's rule. A singular matrix gives a very large result, even the zero matrix, whose adjugate is zero."""
+    determinant = m[0] * m[3] - m[1] * m[2]
+    scale, singular = _reciprocal(determinant), where(norm(determinant) == 0.0, 1.0, 0.0)
+    return (m[3] + singular) * scale, 0.0 - m[1] * scale, 0.0 - m[2] * scale, (m[0] + singular) * scale
 
 
 @inlined

@@ -135,13 +135,22 @@ def test_prepared_layers_are_reused_only_where_their_inputs_stay_the_same(rng, d
     close(scatter_layers(layers, light)[:2], scatter_stack(layers, light), 1e-8)
 
 
-def test_a_sheet_whose_electric_part_alone_would_oscillate():
+@pytest.mark.parametrize("k0", [K0, 1.0])  # with 1, nothing is rounded and the block is exactly zero
+def test_a_sheet_whose_electric_part_alone_would_oscillate(k0):
     """With k0·χ_ee = 2j the first block of the elimination is singular, though the whole sheet is not."""
-    sheet = Sheet(tensor({"ee_xx": 2j, "ee_yy": 2j, "em_xy": 1, "me_yx": -1, "em_yx": -1, "me_xy": 1}) / K0)
-    layers, light = [sheet, Slab(Medium(2), np.array(0.003))], incidence([0, 30])
+    sheet = Sheet(tensor({"ee_xx": 2j, "ee_yy": 2j, "em_xy": 1, "me_yx": -1, "em_yx": -1, "me_xy": 1}) / k0)
+    layers, light = [sheet, Slab(Medium(2), np.array(0.003))], replace(incidence([0, 30]), k0=np.array(k0))
     expected = scatter_stack(layers, light)
     assert np.isfinite(expected).all()
     close(scatter_layers(layers, light)[:2], expected)
+
+
+@pytest.mark.parametrize("others", [{}, {"mm_xx": 1}])
+@pytest.mark.parametrize("names", [("ee_xx",), ("ee_xx", "ee_yy"), ("mm_xx", "mm_yy")])
+def test_a_sheet_exactly_at_its_pole_is_a_pole_in_a_stack(names, others):
+    layers = [Sheet(tensor(others | dict.fromkeys(names, 2j))), Slab(Medium(), np.array(0.3))]
+    T, R, found = scatter_layers(layers, replace(incidence(0), k0=np.array(1.0)))
+    assert (np.isnan([T, R]).all(), found.poles) == (True, 1)
 
 
 def test_more_points_than_a_tile_into_given_arrays():
