@@ -59,6 +59,12 @@ def close(actual, expected, tolerance=1e-12):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
 
 
+def comparable(data):
+    """Without its own attributes, and with labels of one dtype. xarray before 2026.9 reads a store's as objects."""
+    labels = {name: axis.astype(object) for name, axis in data.coords.items() if axis.dtype.kind == "T"}
+    return data.drop_attrs(deep=False).assign_coords(labels)
+
+
 def stored(job_path):
     """Runs a job, and returns its summary and the store as plain xarray reads it."""
     import xarray as xr

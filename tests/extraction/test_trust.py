@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from support import DATA, K0, close, random_complex
+from support import DATA, K0, close, comparable, random_complex
 from synthetic import complete, lorentz, samples_of, write_table
 
 from metasweep.pipeline import RunError, fit, open_fit, open_store, run, sweep, verify
@@ -178,7 +178,7 @@ def test_a_missing_cell_is_not_called_a_pole():
     assert said(result, "NaN at 5 of 12", "1 of its 4 cells", "l = 2 mm, w = 2 mm", "part of the band")
     assert not said(result, "pole")
     assert not said(result, "converged")
-    xr.testing.assert_allclose(result["T"], truth["T"].where(present).transpose(*result["T"].dims))
+    xr.testing.assert_allclose(comparable(result["T"]), comparable(truth["T"].where(present)), check_dim_order=False)
 
 
 @pytest.mark.parametrize("damage", ["lost", "flipped"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import DATA, close
+from support import DATA, close, comparable
 
 from metasweep.pipeline import check, fit, open_fit, open_store, run, sweep, verify
 from metasweep.pipeline.execution.in_process import run_in_process
@@ -100,7 +100,7 @@ def test_an_error_bound_is_stored_and_a_missing_value_is_no_pole(monkeypatch, dt
     summary = run_in_process(read_job(job).load(), folder := MemoryFolder())
     assert summary.warnings == ["T and R are NaN at 4,500 of 18,002 points, because the band ends."]
     result = sweep(job)
-    xr.testing.assert_identical(open_store(folder).load().drop_attrs(deep=False), result.drop_attrs(deep=False))
+    xr.testing.assert_identical(comparable(open_store(folder).load()), comparable(result))
     error = result["prediction_error"]
     assert (error.dims, error.dtype) == (result["T"].dims[:-2], real)
     close(error.sel(theta=30).values.ravel(), axes["frequency"] / 2e12, 1e-9)

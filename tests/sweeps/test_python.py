@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import close, stored
+from support import close, comparable, stored
 
 from metasweep.pipeline import InputError, check, query, run, sweep, verify
 from metasweep.pipeline.jobs.file import read_job
@@ -54,8 +54,8 @@ def test_a_dict_and_a_file_are_one_job_in_memory_and_in_a_store(job, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["glass.csv"]
     store = stored(job(TEXT))[1]
     for same in (result, sweep("job.toml")):
-        xr.testing.assert_identical(same.drop_attrs(deep=False), store.drop_attrs(deep=False))
-        assert all(same[name].dtype == store[name].dtype for name in store.variables)
+        xr.testing.assert_identical(comparable(same), comparable(store))
+        assert all(same[name].dtype == store[name].dtype for name in store.variables if same[name].dtype.kind != "T")
         assert all(same.attrs[key] == store.attrs[key] for key in ("kind", "media", "conventions", "summary"))
     assert "nothing to do" in run(AS_DICT | {"output": {"store": "job.zarr"}}).facts["state"]
 
