@@ -99,12 +99,14 @@ class Attempt:
 
     def _done(self, job: Job) -> JobOutcome:
         before, store = self.running, self.entry.store
-        verdict, warnings = pages.verdict(store)
+        verdict, warnings = pages.figures(store)
         same = (before.fingerprint, before.report) == (job.fingerprint, pages.report_location(store))
         report = before.report if same and not self.tried and pages.has_report(store) else ""
-        if self._reports and not report:
+        if report:
+            verdict = before.verdict
+        elif self._reports:
             try:
-                report = pages.write_report(store)
+                verdict, report = pages.write_report(store), pages.report_location(store)
             except Exception as error:  # the result is whole, so the job is done
                 pages.remove_report(store)  # it would show the earlier result
                 report, warnings = "", [*warnings, f"Its report could not be written: {reason(error)}"]

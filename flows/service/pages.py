@@ -2,7 +2,6 @@
 
 import html
 import re
-import tempfile
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -17,17 +16,17 @@ from .places import INDEX, REPORT, Places, split
 from .record import JobOutcome
 
 # The lines of a store's summary that say how good its result is: those of a design, of a fit, and of a sweep.
-_VERDICTS = (("best design", "yield"), ("residual", "held-out error"), ("points",))
+_FIGURES = (("best design", "yield"), ("residual", "held-out error"), ("points",))
 _OURS = b'<meta name="generator" content="metasweep serve">'
 _MOST_CHARACTERS, _MOST_WARNINGS = 2000, 20
 _drawing = threading.Lock()  # matplotlib is not thread-safe
 
 
-def verdict(store: str) -> tuple[str, list[str]]:
-    """One line on a finished store, and its warnings."""
+def figures(store: str) -> tuple[str, list[str]]:
+    """A finished store's main figures, which stand for its verdict if it has no report, and its warnings."""
     attributes = read_attributes(open_folder(store))
     summary = attributes["summary"]
-    labels = next((labels for labels in _VERDICTS if labels[0] in summary), list(summary)[:1])
+    labels = next((labels for labels in _FIGURES if labels[0] in summary), list(summary)[:1])
     return "; ".join(f"{label}: {summary[label]}" for label in labels if label in summary), attributes["warnings"]
 
 
@@ -46,12 +45,13 @@ def remove_report(store: str) -> None:
 
 
 def write_report(store: str) -> str:
-    """Writes a store's report beside it, and returns its location."""
-    from ...pipeline.pictures.report import report
+    """Writes a store's report beside it, and returns the report's verdict."""
+    from ...pipeline.pictures.report import report_page
 
-    with _drawing, tempfile.TemporaryDirectory() as scratch:
-        _write_page(report_location(store), report(store, Path(scratch, "report.html")).read_bytes())
-    return report_location(store)
+    with _drawing:
+        page, verdict = report_page(store)
+    _write_page(report_location(store), page)
+    return verdict
 
 
 class Index:

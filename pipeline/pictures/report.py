@@ -80,10 +80,18 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         >>> report(run(job | {"output": {"store": "glass.zarr"}}), "glass.html").name
         'glass.html'
     """
+    path = output_path(Store(store), output, (".html", ".htm"))
+    page, _ = report_page(store, at)
+    with replacing(path) as partial:
+        partial.write_bytes(page)
+    return path
+
+
+def report_page(store: ResultsLike, at: At | None = None) -> tuple[bytes, str]:
+    """The content of a report, and the sentence that gives its verdict."""
     from plotly.offline import get_plotlyjs
 
     opened = Store(store)
-    path = output_path(opened, output, (".html", ".htm"))
     selection = select(opened, at)
     shown, data, notes = _PAGES[opened.catalog.report_page](selection)
     thinned = [
@@ -126,6 +134,4 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
     }
     # In one pass, so that a user's text is never searched for the next field.
     page = re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], (home / "report.html").read_text("utf-8"))
-    with replacing(path) as partial:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-    return path
+    return page.encode(errors="replace"), for_readers(f"{judged.lead}: {judged.text}")

@@ -37,11 +37,13 @@ def test_the_index_gives_each_verdict_and_report_and_keeps_text_as_text(service)
     service.write({f"{odd}.toml": small("2+1j"), "cells/fit.toml": fit_job(), "cells/samples.csv": sample_table()})
     service.write({"bad.toml": "<script>alert(1)</script>"})
     service.round(reports=True)
-    page, fit = Page(service.results / "index.html"), info(service.results / "cells" / "fit.zarr")
+    service.round(reports=True)  # which has nothing to do, and must keep the verdicts
+    page, fit = Page(service.results / "index.html"), Page(service.results / "cells" / "fit.zarr.report.html")
+    verdict = next(line for line in fit.text.splitlines() if "his fit" in line)
     assert not page.tags & {"script", "img"}
     (warning,) = info(service.results / f"{odd}.zarr").warnings
-    for text in (f"{odd}.toml", "<script>alert(1)</script>", f"residual: {fit.facts['residual']}", warning):
-        assert text in page.text
+    for text in (f"{odd}.toml", "<script>alert(1)</script>", verdict, "Use this sweep with care", warning):
+        assert text in page.text.replace("`", "")
     assert "2 done, 1 failed" in page.text
     assert [unquote(link) for link in page.links] == ["./cells/fit.zarr.report.html", f"./{odd}.zarr.report.html"]
     assert all(not set(link) & set("#?:") and (service.results / unquote(link)).is_file() for link in page.links)
@@ -56,7 +58,7 @@ def test_a_report_follows_its_result_and_its_failure_does_not_fail_the_job(servi
 
     service.write({"a.toml": small("2.75")})
     with monkeypatch.context() as patch:
-        patch.setattr(import_module("metasweep.pipeline.pictures.report"), "report", lambda *_: 1 / 0)
+        patch.setattr(import_module("metasweep.pipeline.pictures.report"), "report_page", lambda *_: 1 / 0)
         service.round(reports=True)
     page = Page(service.results / "index.html")
     assert service.states == {"a.toml": "done"} and "report could not be written" in page.text

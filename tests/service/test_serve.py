@@ -174,7 +174,7 @@ def test_jobs_are_found_and_run_while_a_large_one_is_running(served, status, und
     assert contents(served.results / "a.zarr") == undisturbed
     assert contents(served.results / "a.earlier-1.zarr") == earlier
     assert [status(name)["state"] for name in ("a.toml", "bad.toml", "large.toml")] == ["done", "failed", "running"]
-    assert status("a.toml")["verdict"] == "points: 400,000" and Path(status("a.toml")["report"]).is_file()
+    assert "can be trusted" in status("a.toml")["verdict"] and Path(status("a.toml")["report"]).is_file()
     assert [run["state_name"] for name in ("a", "bad") for run in served.runs(name)] == [*["Completed"] * 2, "Failed"]
     kept = str([served.post(f"/{kind}/filter") for kind in ("logs", "artifacts", "task_runs", "flow_runs")])
     kept += (served.results / "index.html").read_text() + served.process.output
