@@ -53,8 +53,13 @@ def swept_samples(cell, samples, frequency):
     return both[..., directions[1], phis[1], thetas[1], out, into, coefficient]
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("name", CELLS)
+SLOW = {("disks", "rational"), ("gold_l", "rational")}
+
+
+@pytest.mark.parametrize(
+    "name, model",
+    [pytest.param(n, m, marks=[pytest.mark.slow] * ((n, m) in SLOW)) for n in CELLS for m in MODELS],
+)
 def test_a_fits_own_sweep_reproduces_its_sample_model(name, model):
     table = table_of(name, [3] if model in ("polynomial", "auto") or name == "patch_absorber" else [3, -4])
     if name == "disk_library":

@@ -47,7 +47,9 @@ def test_following_a_plan_lowers_the_error_about_as_it_says(cli, tmp_path):
     assert after < before / 10 and after < 3 * runs.error_after.iloc[-1]
 
 
-@pytest.mark.parametrize("name, words", [("extraction", 'model = "auto"'), ("library", "least certain")])
+@pytest.mark.parametrize(
+    "name, words", [("extraction", 'model = "auto"'), pytest.param("library", "least certain", marks=pytest.mark.slow)]
+)
 def test_a_released_fit_can_be_planned_from(cli, name, words):
     result = cli("plan", "--from", DATA / "stores" / f"{name}.zarr", "--count", "1")
     assert len(table(result)) == 1 and words in result.err

@@ -123,7 +123,7 @@ def rms(values):
     "name, symmetry, reference",
     [
         ("spheres", ["mirror_x", "mirror_z", "c4_z"], {0: 0.0513, 2: 0.0159, 4: 0.0163}),
-        ("dimer", ["mirror_y"], {0: 0.0292, 2: 0.0090, 4: 0.0021}),
+        pytest.param("dimer", ["mirror_y"], {0: 0.0292, 2: 0.0090, 4: 0.0021}, marks=pytest.mark.slow),
     ],
 )
 def test_full_wave_data(job, tmp_path, name, symmetry, reference):

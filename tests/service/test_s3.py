@@ -109,6 +109,7 @@ def test_of_two_runs_that_see_a_free_lock_one_gets_it(monkeypatch):
     first.unlock()
 
 
+@pytest.mark.slow
 def test_served_results_on_s3_are_kept_aside_when_the_data_change(bucket, tmp_path, cli):
     service = Service(tmp_path, "s3://bucket/served")
     service.write({"fit.toml": fit_job(), "samples.csv": sample_table(), "angles.toml": sweep_from()})
