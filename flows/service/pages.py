@@ -1,7 +1,6 @@
 """The static pages in the results root: an index of the jobs, and a report of each result."""
 
 import html
-import re
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -9,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from urllib.parse import quote
 
-from ...pipeline.results.output import replacing
+from ...pipeline.results.output import filled_page, replacing
 from ...pipeline.stores.attributes import read_attributes
 from ...pipeline.stores.folder import open_folder
 from .places import INDEX, REPORT, Places, split
@@ -47,9 +46,10 @@ def remove_report(store: str) -> None:
 def write_report(store: str) -> str:
     """Writes a store's report beside it, and returns the report's verdict."""
     from ...pipeline.pictures.report import report_page
+    from ...pipeline.results.store import Store
 
     with _drawing:
-        page, verdict = report_page(store)
+        page, verdict = report_page(store, Store(store))
     _write_page(report_location(store), page)
     return verdict
 
@@ -83,8 +83,7 @@ class Index:
             "counts": _text(", ".join(f"{count:,} {state}" for state, count in sorted(counts.items())) or "No jobs"),
             "rows": "\n".join(self._row(name, outcome) for name, outcome in outcomes.items()),
         }
-        # In one pass, so that a user's text is never searched for the next field.
-        return re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], self._template).encode(errors="replace")
+        return filled_page(self._template, parts)
 
     def _row(self, name: str, outcome: JobOutcome) -> str:
         done, lines, link = outcome.state == "done", [], ""

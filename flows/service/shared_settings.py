@@ -4,13 +4,13 @@ dask, and the steps of a job, change some settings for a while and then put back
 at once, the last to finish puts back the other's change.
 """
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 
 from ...pipeline.core.processes import main_not_imported_again
+from ...pipeline.execution.cluster import silence_dask
 from ...pipeline.stores.reading import StoreWarning
 
 _DASK_KEYS = ("scheduler", "distributed.comm.require-encryption", "distributed.nanny.pre-spawn-environ")
@@ -25,9 +25,7 @@ def settings_restored() -> Iterator[None]:
     with ExitStack() as stack:
         # Each is set to the value that it has, only to have dask put that back.
         stack.enter_context(dask.config.set({key: deepcopy(dask.config.get(key, None)) for key in _DASK_KEYS}))
-        for log in map(logging.getLogger, ("distributed", "distributed.client")):
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+        silence_dask(stack)
         stack.enter_context(main_not_imported_again())
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Consolidated metadata")

@@ -123,8 +123,8 @@ def read_loose(files: Sequence[Any], keys: Mapping[str, Any]) -> tuple[Data, Sur
         if len(files) > 1 or keys:
             raise InputError(f"{jobs[0]}: a job says how to read its data; give it alone, with no other file or flag")
         data, options, job = read_extraction(jobs[0])
-        if all(origin.has_phase for origin in data.origins):
-            options, symmetry = with_found_symmetry(options, data.samples)
+        if options.finds_symmetry and all(origin.has_phase for origin in data.origins):
+            options, symmetry = with_found_symmetry(options, data.samples.sorted())
             data.reports |= symmetry
         data.warnings += advise_job(data, job, options).warnings
         data.reports |= describe_surroundings(data, options.media, job.sections.media.model_fields_set)

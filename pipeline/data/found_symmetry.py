@@ -18,7 +18,10 @@ _MOST_NAMED = 4
 def with_found_symmetry(
     options: FitOptions, samples: Samples, used: Flags | None = None
 ) -> tuple[FitOptions, dict[str, str]]:
-    """The options with the symmetry of the `used` samples, and a line on it. Other jobs' options stay as they are."""
+    """The options with the symmetry of the `used` samples, and a line on it. Other jobs' options stay as they are.
+
+    `samples` is sorted.
+    """
     if not options.finds_symmetry:
         return options, {}
 
@@ -29,7 +32,7 @@ def with_found_symmetry(
             return None
         return found if found.names else None
 
-    media, samples = options.media, (samples if used is None else samples[used]).sorted()
+    media, samples = options.media, samples if used is None else samples[used]
     same_sides = not media.grounded and media.front == media.back and media.before == media.after[::-1]
     with np.errstate(all="ignore"), threadpool_limits(1):  # absurd values are the fit's to flag
         kt = tangential(samples, media)

@@ -41,6 +41,13 @@ def check_cluster_options(workers: int | None, scheduler: str | None) -> None:
         worker_wait()
 
 
+def silence_dask(stack: ExitStack) -> None:
+    """Turns off dask's logs until the stack closes, since its errors are raised anyway."""
+    for log in map(logging.getLogger, ("distributed", "distributed.client")):
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+
+
 @contextmanager
 def connect(
     workers: int | None = None, scheduler: str | None = None, seconds: float = 0.0, threads: int = 1
@@ -59,9 +66,7 @@ def connect(
 
     check_cluster_options(workers, scheduler)
     with ExitStack() as stack:
-        for log in map(logging.getLogger, ("distributed", "distributed.client")):  # errors are raised, not logged
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+        silence_dask(stack)
         if scheduler:
             with _joined(scheduler) as client:
                 CheckedWorkers(client, scheduler, Needs())

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,6 +61,10 @@ class _Curves:
     unit: BandUnit
     along: str
 
+    @cached_property
+    def _errors(self) -> Real:
+        return measured_error(self.selection).ravel()
+
     def _positions(self, values: Real) -> Real:
         return self.unit.scale(values).positions if self.along == "band" else values
 
@@ -75,7 +79,7 @@ class _Curves:
         return [self._series(label, rows.where(which.ravel() == i), rows, is_smooth) for i, label in enumerate(labels)]
 
     def _series(self, label: str, rows: SampleRows, every: SampleRows, is_smooth: bool) -> _Series:
-        band, errors = self.selection.values("frequency"), measured_error(self.selection).ravel()
+        band, errors = self.selection.values("frequency"), self._errors
         rows = rows.where(np.argsort(band[rows["band"]] if self.along == "band" else rows[self.along], kind="stable"))
         x = self._positions(band[rows["band"]] if self.along == "band" else rows[self.along])
         if not (self.model and is_smooth):

@@ -92,7 +92,7 @@ class _Cuts:
 
 def comparison_page(aligned: Aligned, unit: BandUnit) -> Page:
     """A column for each coefficient. The curves drawn always include the one with the largest difference."""
-    points, distances, codes = aligned.points, aligned.distances(), name_codes(aligned.points)
+    points, distances, codes = aligned.points, aligned.distances, name_codes(aligned.points)
     curves = _Cuts(aligned, unit, "frequency" if np.ptp(points.frequency) or not np.ptp(points.theta) else "theta")
     largest, columns = np.nan_to_num(distances, nan=-1).max(axis=0), curves.columns()
     every = [rows for rows in groups(*columns.values()) if largest[rows].max() >= 0]
@@ -146,7 +146,7 @@ def _draw(
     lines: list[list[_Line]],
 ) -> None:
     aligned, sources = curves.aligned, curves.aligned.sources
-    along, distances = getattr(aligned.points, curves.along), aligned.distances()
+    along, distances = getattr(aligned.points, curves.along), aligned.distances
     looks = [_style(sources, i, not np.ptp(along)) for i in range(len(sources))]
     for number, (label, own) in enumerate(rows.items()):
         colour, own = f"C{number}", own[np.argsort(along[own])]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..core.summary import Summary
 from ..results.info import info
-from ..results.output import output_path, replacing
+from ..results.output import filled_page, output_path, replacing
 from ..results.selection import At, Selection, select
 from ..results.store import ResultsLike, Store, tell
 from .fit_verdict import FitJudge
@@ -80,18 +80,18 @@ def report(store: ResultsLike, output: str | os.PathLike[str], at: At | None = N
         >>> report(run(job | {"output": {"store": "glass.zarr"}}), "glass.html").name
         'glass.html'
     """
-    path = output_path(Store(store), output, (".html", ".htm"))
-    page, _ = report_page(store, at)
+    opened = Store(store)
+    path = output_path(opened, output, (".html", ".htm"))
+    page, _ = report_page(store, opened, at)
     with replacing(path) as partial:
         partial.write_bytes(page)
     return path
 
 
-def report_page(store: ResultsLike, at: At | None = None) -> tuple[bytes, str]:
-    """The content of a report, and the sentence that gives its verdict."""
+def report_page(store: ResultsLike, opened: Store, at: At | None = None) -> tuple[bytes, str]:
+    """The content of a report, and the sentence that gives its verdict. `opened` is `Store(store)`."""
     from plotly.offline import get_plotlyjs
 
-    opened = Store(store)
     selection = select(opened, at)
     shown, data, notes = _PAGES[opened.catalog.report_page](selection)
     thinned = [
@@ -132,6 +132,5 @@ def report_page(store: ResultsLike, at: At | None = None) -> tuple[bytes, str]:
         "style": (home / "report.css").read_text("utf-8"),
         "script": "\n".join((home / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     }
-    # In one pass, so that a user's text is never searched for the next field.
-    page = re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], (home / "report.html").read_text("utf-8"))
-    return page.encode(errors="replace"), for_readers(f"{judged.lead}: {judged.text}")
+    page = filled_page((home / "report.html").read_text("utf-8"), parts)
+    return page, for_readers(f"{judged.lead}: {judged.text}")

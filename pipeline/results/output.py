@@ -1,9 +1,10 @@
 """Checks and writes output files. A file appears whole or not at all, so a failure keeps the old one."""
 
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,3 +55,8 @@ def require_room(path: Path, size: float) -> None:
         raise InputError(
             f"{path}: needs {format_bytes(size)} or more, and {format_bytes(free)} is free; export a part with --at"
         )
+
+
+def filled_page(template: str, parts: Mapping[str, str]) -> bytes:
+    """Replaces each {{name}} by its part. It is one pass, so a user's text is never searched for the next field."""
+    return re.sub(r"\{\{(\w+)\}\}", lambda field: parts[field[1]], template).encode(errors="replace")

@@ -89,11 +89,9 @@ class ExtractionJob(GrowingJob):
         fitter, bands = options.fitter(frequency.length), [cell.band for cell in self._cells]
         self.warnings += fitter.warnings(bands)
         kt_max = float(np.abs(tangential(samples, options.media))[used].max())
-        self._layout = extraction_layout(options, fitter, self._library, frequency, bands, kt_max)
+        self._layout = extraction_layout(options, fitter, self._library, frequency, bands, kt_max, data.wavelength_unit)
         self._band: dict[str, str] = {}
         if data.wavelength_unit:
-            attributes = {**self._layout.attributes, "wavelength_unit": data.wavelength_unit}
-            self._layout = Layout(self._layout.axes, self._layout.variables, attributes)
             self._band["wavelength"] = describe_band(self._frequencies, data.wavelength_unit)
         for name in self._layout.variables.keys() & samples.parameters.keys():
             (file.root / "data").fail(f"the parameter {name} has the name of an array in the store; rename it")

@@ -59,7 +59,13 @@ RESERVED = {word for name, array in _arrays(list(MODELS)).items() for word in (n
 
 
 def extraction_layout(
-    options: FitOptions, fitter: ModelFitter, library: list[Axis], frequency: Axis, bands: list[Band], kt_max: float
+    options: FitOptions,
+    fitter: ModelFitter,
+    library: list[Axis],
+    frequency: Axis,
+    bands: list[Band],
+    kt_max: float,
+    wavelength_unit: str,
 ) -> Layout:
     """`bands` holds the samples of each cell, and `kt_max` is the widest illumination fitted."""
     samples = max(band.most_samples for band in bands)
@@ -85,6 +91,8 @@ def extraction_layout(
         "reciprocal": options.reciprocal,
         "kt_max": kt_max,
     }
+    if wavelength_unit:
+        attributes["wavelength_unit"] = wavelength_unit
     return Layout([*library, frequency, *inner], variables, attributes)
 
 

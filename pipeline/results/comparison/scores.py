@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,7 @@ class Aligned:
     values: Complex
     has_phase: Flags
 
+    @cached_property
     def distances(self) -> Real:
         """The size of each later result's difference from the first, (sources − 1, points). NaN if one is missing."""
         of_sizes = np.abs(self.values[1:]) - np.abs(self.values[0])
@@ -65,7 +67,7 @@ class Aligned:
 
     def differences(self) -> list[Difference]:
         found = []
-        for source, distance, has_phase in zip(self.sources[1:], self.distances(), self.has_phase[1:], strict=True):
+        for source, distance, has_phase in zip(self.sources[1:], self.distances, self.has_phase[1:], strict=True):
             held, point = np.isfinite(distance), self.points[[np.nanargmax(distance)]]
             where: dict[str, Any] = {"coefficient": NAMES[name_codes(point)[0]]}
             where |= {name: getattr(point, name).item() for name in ("frequency", "theta", "phi")}
@@ -91,7 +93,7 @@ def align(sources: Sequence[Source], coefficients: Sequence[str], at: Mapping[st
     ]
     values, has_phase = (np.array(each) for each in zip(*evaluated, strict=True))
     aligned = Aligned(sources, giver, points[kept], values, has_phase)
-    for source, distance in zip(sources[1:], aligned.distances(), strict=True):
+    for source, distance in zip(sources[1:], aligned.distances, strict=True):
         pair, missing = (sources[0], source), int((~np.isfinite(distance)).sum())
         extents = "; ".join(f"{each.name} has {each.extent()}" for each in dict.fromkeys((*pair, giver)))
         if missing == len(distance):
